@@ -1,0 +1,1 @@
+"""The only place that meets raw input: tables, checks and the sample."""

@@ -1,0 +1,46 @@
+"""The exceptions and warnings that cvxggm raises."""
+
+import os
+import sys
+import warnings
+
+
+class CvxggmError(Exception):
+    """Base class of every error that cvxggm raises on purpose."""
+
+
+class InputError(CvxggmError, ValueError):
+    """The data or an argument cannot be used. The message names the cause and the remedy."""
+
+
+class TooLargeError(InputError, MemoryError):
+    """The job needs more memory than there is. The message gives the size and a way round."""
+
+
+class SolverError(CvxggmError, RuntimeError):
+    """A solver is unknown, cannot handle the program, or returned no usable solution."""
+
+
+class CvxggmWarning(UserWarning):
+    """Base class of every warning that cvxggm gives."""
+
+
+class DataWarning(CvxggmWarning):
+    """Part of the input was left out, or the input does not look like what was asked for."""
+
+
+class ConvergenceWarning(CvxggmWarning):
+    """A solution missed its KKT tolerance, or part of a tuning search failed."""
+
+
+class InferenceWarning(CvxggmWarning):
+    """An assumption behind the intervals looks violated, so they may not keep their level."""
+
+
+def warn(message: str, category: type[CvxggmWarning]) -> None:
+    """Give a warning that points at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""A program plus a tuning rule, giving a solution."""

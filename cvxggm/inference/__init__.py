@@ -1,0 +1,1 @@
+"""The de-biasing engine, variances, multiple testing and result objects."""

@@ -1,0 +1,1 @@
+"""The cvxpy declarations, each with its bias term and KKT conditions."""

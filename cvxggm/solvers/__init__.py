@@ -1,0 +1,1 @@
+"""Everything that returns primal and dual values for a program."""

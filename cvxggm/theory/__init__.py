@@ -1,0 +1,1 @@
+"""Simulation models, coverage studies, and the paper's identities and bounds."""
