@@ -1,0 +1,66 @@
+"""Checks of the arguments of the simulation models and samplers."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvxggm.errors import InputError
+
+
+def count(value: Any, name: str, minimum: int = 1) -> int:
+    """Return `value` as an integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def number(value: Any, name: str) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InputError(f"{name} must be a finite number; got {value!r}.")
+    return float(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Return the random generator that `seed` names."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"seed must be None, a non-negative integer or a NumPy Generator; got {seed!r}."
+        ) from error
+
+
+def finite(values: ArrayLike, name: str) -> np.ndarray:
+    """Return `values` as an array of finite floats."""
+    try:
+        array = np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a dense array of real numbers.") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has missing or infinite entries; make them all finite.")
+    return array
+
+
+def square(values: ArrayLike, name: str) -> np.ndarray:
+    """Return `values` as a square matrix of finite floats."""
+    matrix = finite(values, name)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+        raise InputError(f"{name} must be a square matrix; got shape {matrix.shape}.")
+    return matrix
+
+
+def require_symmetric(matrix: Any, name: str) -> None:
+    """Refuse a dense or sparse matrix that is not symmetric up to rounding."""
+    if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+        raise InputError(f"{name} must be symmetric; fill in both of its triangles alike.")
+
+
+def per_node(values: ArrayLike, p: int, name: str) -> np.ndarray:
+    """Return one value for each of `p` nodes, from a number or a vector."""
+    array = finite(values, name)
+    if array.shape not in ((), (p,)):
+        raise InputError(f"{name} must be one number or {p} numbers; got shape {array.shape}.")
+    return np.broadcast_to(array, p)
