@@ -1,0 +1,116 @@
+"""Data for which no precision matrix exists, found and named."""
+
+from collections.abc import Hashable, Sequence
+from typing import NoReturn
+
+import numpy as np
+from scipy import linalg
+
+from cvxggm.arguments import listing
+from cvxggm.arrays import Array
+from cvxggm.errors import InputError
+
+# A column is taken as an exact function of others when they leave this share of its variance.
+EXACT_FIT = 1e-10
+# A covariance matrix may be off by this much on the correlation scale, as in single precision.
+_ROUNDING = 1e-6
+
+Names = Sequence[Hashable]
+
+
+def constant_columns(values: Array) -> Array:
+    """Mark the columns whose values differ by rounding error at most."""
+    high, low = values.max(axis=0), values.min(axis=0)
+    return high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(high), np.abs(low))
+
+
+def refuse_constant(constant: Array, names: Names, when: str = "") -> None:
+    """Raise if any column is marked as constant."""
+    if constant.any():
+        columns = listing(names[j] for j in np.flatnonzero(constant))
+        raise InputError(f"These columns are constant{when}: {columns}. Leave them out.")
+
+
+def refuse_dependent(columns: Sequence[int] | Array, names: Names) -> NoReturn:
+    """Raise for a set of columns of which one is a linear function of the rest."""
+    raise InputError(
+        f"These columns are linearly dependent: {listing(names[j] for j in sorted(columns))}. "
+        f"One is a copy or a sum of the others (a total score, or proportions), so no precision "
+        f"matrix exists. Leave one of them out."
+    )
+
+
+def check_rank(correlation: Array, names: Names) -> None:
+    """Refuse a singular correlation matrix, naming one dependent set of columns."""
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(correlation, tol=EXACT_FIT)
+    if rank < len(names):
+        weights = linalg.solve_triangular(factor[:rank, :rank], factor[:rank, rank])
+        involved = pivots[:rank][np.abs(weights) > np.sqrt(EXACT_FIT)]
+        refuse_dependent(np.append(involved, pivots[rank]) - 1, names)
+
+
+def check_copies(columns: Array, names: Names) -> None:
+    """Refuse two columns that are equal up to sign, in O(np) time."""
+    probe = np.random.default_rng(0).standard_normal(len(columns))
+    key = np.abs(probe @ columns) / np.sqrt(len(columns))
+    order = np.argsort(key)
+    # Copies have the same projection, so only near neighbours in this order can be copies.
+    for lag in range(1, len(order)):
+        close = np.flatnonzero(key[order[lag:]] - key[order[:-lag]] < _ROUNDING)
+        if not close.size:
+            return
+        for pair in zip(order[close], order[close + lag], strict=True):
+            first, second = columns[:, pair].T
+            if (first @ second) ** 2 > (1 - EXACT_FIT) * (first @ first) * (second @ second):
+                refuse_dependent(pair, names)
+
+
+def check_totals(standardized: Array, scale: Array, names: Names) -> None:
+    """Refuse proportions and grand totals, which show even when p > n."""
+    total = standardized @ (scale / scale.max())
+    share = scale / scale.max()
+    spread = np.mean(total**2)
+    # The mean square of total − 2xⱼ, which is zero if xⱼ is the sum of all other columns.
+    rest = spread - 4 * share * (total @ standardized) / len(total) + 4 * share**2
+    if min(spread, rest.min()) < EXACT_FIT:
+        refuse_dependent(np.arange(len(names)), names)
+
+
+def checked_correlation(matrix: Array, names: Names) -> tuple[Array, Array]:
+    """Split a covariance matrix into correlations and standard deviations, or refuse it."""
+    if not np.isfinite(matrix).all():
+        bad = ~np.isfinite(matrix)
+        raise InputError(
+            f"The covariance matrix has {bad.sum()} missing or infinite entries, in "
+            f"{listing(names[j] for j in np.flatnonzero(bad.any(axis=0)))}. Leave those "
+            f"variables out, or pass the observations with missing='drop'."
+        )
+    variance = np.diag(matrix)
+    if variance.min() < 0:
+        raise InputError(
+            f"The covariance matrix is indefinite: the variance of {names[variance.argmin()]!r} "
+            f"is {variance.min():.6g}, so it has a negative eigenvalue. Check that entry."
+        )
+    refuse_constant(variance == 0, names)
+    scale = np.sqrt(variance)
+    correlation = matrix / scale / scale[:, None]
+    skew = np.abs(correlation - correlation.T)
+    if skew.max() > _ROUNDING:
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise InputError(
+            f"The covariance matrix is not symmetric: entry ({names[i]!r}, {names[j]!r}) is "
+            f"{matrix[i, j]:.6g} and its mirror is {matrix[j, i]:.6g}. Correct it, or pass "
+            f"observations to Sample.from_data."
+        )
+    correlation = np.ascontiguousarray((correlation + correlation.T) / 2)
+    np.fill_diagonal(correlation, 1.0)
+    try:
+        linalg.cholesky(correlation + _ROUNDING * np.eye(len(names)), overwrite_a=True)
+    except linalg.LinAlgError:
+        raise InputError(
+            f"The covariance matrix is indefinite: its smallest eigenvalue is "
+            f"{linalg.eigvalsh(matrix)[0]:.4g} ({linalg.eigvalsh(correlation)[0]:.4g} as "
+            f"correlations). Rounding or pairwise deletion can cause this: compute it from "
+            f"complete rows, at full precision."
+        ) from None
+    return correlation, scale
