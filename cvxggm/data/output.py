@@ -1,0 +1,122 @@
+"""Writing files: whole or not at all, never over an input, and safe to open in a spreadsheet."""
+
+import gzip
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from cvxggm.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> Path:
+    """Refuse an output path that cannot or must not be written, before any work is done.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write.
+    inputs : list of paths
+        Files that must not be replaced, under any name or link.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that would be written, with links followed.
+    """
+    name = os.fspath(path)
+    target = Path(os.path.realpath(os.path.expanduser(name)))
+    sources = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    exists = os.path.exists(target)
+    if os.path.isdir(target) or name.endswith(("/", os.sep)):
+        fault = "it is a folder; name a file in it"
+    elif any(_same_file(target, source) for source in sources):
+        fault = "it is an input; choose another name"
+    elif exists and not os.path.isfile(target):
+        fault = "it is not a regular file; choose another name"
+    elif not os.path.isdir(target.parent):
+        fault = f"there is no folder {str(target.parent)!r}; create it first"
+    elif not os.access(target.parent, os.W_OK | os.X_OK):
+        fault = "its folder is not writable; choose another folder"
+    elif exists and not os.access(target, os.W_OK):
+        fault = "it is read-only; choose another name"
+    else:
+        return target
+    raise InputError(f"Cannot write {name!r}: {fault}")
+
+
+def _same_file(target: Path, source: StrPath) -> bool:
+    source = os.path.expanduser(source)
+    try:
+        return target.samefile(source)
+    except OSError:
+        return target == Path(os.path.realpath(source))
+
+
+@contextmanager
+def atomic_output(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `path` only if the block succeeds.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write. The temporary file has its suffix, so a writer picks the same format.
+    inputs : list of paths
+        Files that must not be replaced.
+    """
+    target = check_output(path, inputs)
+    suffix = "".join(Path(path).suffixes[-2:])[-40:]  # two, for .csv.gz
+    temporary = target.with_name(f".partial-{secrets.token_hex(6)}{suffix}")
+    try:
+        temporary.touch(exist_ok=False)  # unlike mkstemp, with the permissions of any new file
+        try:
+            if target.exists():
+                shutil.copymode(target, temporary)
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())  # or a crash could leave the new name on an empty file
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}") from error
+
+
+def write_csv(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
+    """Write a table, without its index, as a CSV file for spreadsheets, Cytoscape and Gephi.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        The table; an edge table starts with the columns ``source`` and ``target``.
+    path : str or path
+        The file to write, in UTF-8. A name that ends in ``.gz`` gives a compressed file.
+    inputs : list of paths
+        Files that must not be replaced.
+    """
+    with atomic_output(path, inputs=inputs) as temporary:
+        data = csv_text(frame).encode()
+        temporary.write_bytes(gzip.compress(data, mtime=0) if temporary.suffix == ".gz" else data)
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Return what `write_csv` writes, for standard output."""
+    safe = frame.rename(columns=_as_text)
+    for j, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(j, frame.iloc[:, j].map(_as_text))
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\r\n", "\n").replace("\r", "\n")  # a bare CR would be left unquoted
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,122 @@
+"""From text to rows of cells: the separator and quoting."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Container, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from cvxggm.data.tables.cells import is_number
+from cvxggm.data.tables.messages import log, option
+from cvxggm.data.tables.source import check_cells
+from cvxggm.errors import InputError
+
+_SEPARATORS = "\t;,| "  # in order of preference; " " is any run of spaces and tabs
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
+_BREAKS = str.maketrans("\t\n\r", "   ")
+
+
+class Row(NamedTuple):
+    """A record, kept as one string so that a wide table costs no object per cell."""
+
+    line: int  # in the file, from 1
+    text: str  # the cells, unquoted and joined by tabs
+
+    @classmethod
+    def of(cls, line: int, cells: list[str]) -> "Row":
+        text = "\t".join(cells)
+        if text.count("\t") >= len(cells) or "\n" in text or "\r" in text:
+            text = "\t".join(cell.translate(_BREAKS) for cell in cells)
+        return cls(line, text)
+
+    @property
+    def width(self) -> int:
+        return self.text.count("\t") + 1
+
+    @property
+    def blank(self) -> bool:
+        return not self.text or self.text.isspace()
+
+    def cells(self) -> list[str]:
+        return self.text.split("\t")
+
+    def cell(self, column: int) -> str:
+        return self.text.split("\t", column + 1)[column]
+
+
+def split_rows(text: str, sep: str | None, skip: Container[int]) -> tuple[list[Row], str]:
+    """Return the records of a delimited text, less the lines in `skip`, and the separator."""
+    check_cells(text.count("\n"), 1)
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if line and number not in skip
+    ]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):  # Excel's hint
+        sep, lines = sep or declared[1], lines[1:]
+    sep = _detect([line for _, line in lines[:200]]) if sep is None else _SPELLED.get(sep, sep)
+    if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n\r':
+        raise InputError(f"sep must be one character, 'tab' or 'space', not {sep!r}")
+    log.info("Separator: %r", sep)
+    return list(_records(iter(lines), sep)), sep
+
+
+def _records(lines: Iterator[tuple[int, str]], sep: str) -> Iterator[Row]:
+    for number, line in lines:
+        if '"' in line:
+            yield Row.of(number, _unquote(number, line, lines, sep))
+        elif sep == " ":
+            yield Row(number, "\t".join(_words(line)))
+        else:
+            yield Row(number, line if sep == "\t" else line.replace("\t", " ").replace(sep, "\t"))
+
+
+def _words(line: str) -> list[str]:
+    # str.split would also cut at the no-break space that groups thousands.
+    return line.split() if line.isascii() else re.findall(r"[^ \t]+", line)
+
+
+def _reader(lines: Iterator[str], sep: str) -> Iterator[list[str]]:
+    if sep == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader((line + "\n" for line in lines), delimiter=sep, skipinitialspace=True)
+
+
+def _unquote(number: int, line: str, rest: Iterator[tuple[int, str]], sep: str) -> list[str]:
+    """Split a record with quotes, which takes further lines if a cell has a line break."""
+    try:
+        cells = next(_reader(chain([line], (more for _, more in rest), ["\x01"]), sep))
+    except csv.Error:
+        cells = ["\x01"]
+    whole = "".join(cells)
+    # An open quote runs on to the end marker; two stray ones swallow whole rows between them.
+    if "\x01" in whole or (
+        "\n" in whole
+        and sep != " "
+        and any("\n" in cell and cell.count(sep) >= max(len(cells) - 1, 2) for cell in cells)
+    ):
+        raise InputError(
+            f'line {number} opens a quote (") that it does not close; mend the line, '
+            f"or pass {option('skip_lines', [number])}"
+        )
+    return cells
+
+
+def _detect(lines: list[str]) -> str:
+    """Choose the separator that gives rows of one width, and most of their text as numbers."""
+    lines = [line for line in lines if line.strip(_SEPARATORS) and not line.startswith("#")]
+    # The later lines are past any title; of a wide table, the start of each is enough.
+    lines = lines[-25:]
+    wide = any(len(line) > 2000 for line in lines)
+
+    def merit(sep: str) -> tuple[bool, float, float]:
+        rows = [next(_reader(iter([line[:2000]]), sep)) for line in lines]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if 2 * widths.total() < len(rows) or not widths:
+            return False, 0, sep == ","  # a single column
+        regular = 1 if wide else max(widths.values()) / len(rows)
+        digits = sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
+        return True, digits * regular, regular
+
+    return max(_SEPARATORS, key=merit)
