@@ -101,7 +101,9 @@ def write_csv(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] =
         Files that must not be replaced.
     """
     with atomic_output(path, inputs=inputs) as temporary:
-        data = csv_text(frame).encode()
+        text = csv_text(frame)
+        # Excel needs the byte-order mark to recognise UTF-8; ASCII is spared it.
+        data = text.encode("utf-8" if text.isascii() else "utf-8-sig")
         temporary.write_bytes(gzip.compress(data, mtime=0) if temporary.suffix == ".gz" else data)
 
 

@@ -23,6 +23,7 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
 }
 SWAP_MARKS = str.maketrans(",.", ".,")
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_TYPOGRAPHY |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(([, '])\d{3}(\2\d{3})*|(,\d\d)+,\d{3})(\.\d*)?")
@@ -53,6 +54,8 @@ def parse(cell: str, decimal: str) -> tuple[float, Kind]:
     kind = Kind.NUMBER
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    elif text.endswith("-") and "." in text:  # so is 1.5-, but 3- may be a grade
+        text = "-" + text[:-1]
     text = _CURRENCY.sub(r"\1", text.removeprefix("'"), count=1)
     if text.endswith("%"):
         text, kind = text[:-1].rstrip(), Kind.PERCENT

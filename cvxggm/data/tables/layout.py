@@ -210,5 +210,5 @@ def _stands_out(top: np.ndarray, below: np.ndarray) -> bool:
         low, high = np.fmin.reduce(below), np.fmax.reduce(below)
         whole_over_fractions = (top % 1 == 0).all() and (below % 1 > 0).mean() > 0.75
         far = len(below) > 4 and ((top > 2 * high - low) | (top < 2 * low - high)).all()
-        rising = (np.diff(np.vstack([top, below])) > 0).all(axis=1)
-    return bool(whole_over_fractions or far or (len(top) > 7 and rising[0] and rising.sum() == 1))
+        rising = (np.diff(top) > 0).all() and not (np.diff(below) > 0).all(axis=1).any()
+    return bool(whole_over_fractions or far or (len(top) > 7 and rising))

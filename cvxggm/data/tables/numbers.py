@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,9 @@ from cvxggm.data.tables.rows import Row
 from cvxggm.errors import InputError
 
 _MARKED = re.compile(r"\d[.,]\d")
+# From version 3.1 pandas always reads floats exactly, and deprecates asking for it.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,15 @@ class Grid:
             cells = self.body[self.rows[column]].cells()
             return np.array([tidy(cells[j]) for j in self.columns], dtype=object)
         place = int(self.columns[column])
-        return np.array([tidy(self.body[i].cell(place)) for i in self.rows], dtype=object)
+        if self._all_cells is None:
+            return np.array([tidy(self.body[i].cell(place)) for i in self.rows], dtype=object)
+        return np.array([tidy(self._all_cells[i][place]) for i in self.rows], dtype=object)
+
+    @cached_property
+    def _all_cells(self) -> list[list[str]] | None:
+        """Every row split once, which pays only if many columns are text."""
+        many = (self.kinds == Kind.TEXT).any(axis=0).sum() > 20
+        return [row.cells() for row in self.body] if many else None
 
     def place(self, row: int, column: int) -> tuple[int, int]:
         """Return the line and the column of a cell in the file, both from 1."""
@@ -58,43 +71,53 @@ def detect_decimal(body: list[Row], sep: str) -> str:
     """Return the decimal mark, from cells that are numbers under one mark only."""
     if sep != ";" and not any("," in row.text for row in body):
         return "."
+    marked = (
+        (row.line, cell)
+        for row in body
+        if _MARKED.search(row.text)
+        for cell in filter(_MARKED.search, row.cells())
+    )
     votes: Counter[str] = Counter()
-    doubtful: dict[str, tuple[int, str]] = {}
-    for row in body:
-        for cell in filter(_MARKED.search, row.cells() if _MARKED.search(row.text) else ()):
-            kinds = {mark: parse(cell, mark) for mark in ".,"}
-            marks = [mark for mark, (_, kind) in kinds.items() if kind != Kind.TEXT]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-            elif marks:
-                doubtful.setdefault("," if "," in cell else ".", (row.line, cell))
-        if votes.total() > 200:
+    doubtful: dict[str, tuple[int, str]] = {}  # for each mark, a cell such as 1,234
+    grouped = False  # some cell has both marks, which settles their roles
+    for line, cell in islice(marked, 20_000):
+        marks = [mark for mark in ".," if parse(cell, mark)[1] != Kind.TEXT]
+        if len(marks) == 2:
+            doubtful.setdefault("," if "," in cell else ".", (line, cell))
+        elif marks:
+            votes[marks[0]] += 1
+            grouped |= "," in cell and "." in cell
+        if votes.total() > 500:
             break
-    if votes:
-        return votes.most_common(1)[0][0]
     usual = "," if sep == ";" else "."  # semicolons are used because the comma is taken
-    if unusual := doubtful.get(usual.translate(SWAP_MARKS)):
+    mark = votes.most_common(1)[0][0] if votes else usual
+    # Cells with the other mark would be read as thousands, which takes good evidence.
+    other = doubtful.get(mark.translate(SWAP_MARKS))
+    if other and not (grouped or (votes and mark == usual)):
         raise InputError(
-            f"{quote(unusual[1])} in line {unusual[0]} could have a decimal mark or a thousands "
+            f"{quote(other[1])} in line {other[0]} could have a decimal mark or a thousands "
             f"separator; pass {option('decimal', ',')} or {option('decimal', '.')}"
         )
-    return usual
+    return mark
 
 
 def to_grid(body: list[Row], decimal: str, na_values: list[str]) -> Grid:
     """Convert all cells. pandas reads the clean columns, and `parse` the others."""
-    swap = bytes.maketrans(b",.", b".,") if decimal == "," else None
+    data = b"\n".join(row.text.encode() for row in body)
+    if swap := decimal == ",":  # told of a decimal comma, pandas may still accept a point
+        data = data.translate(bytes.maketrans(b",.", b".,"))
     frame = pd.read_csv(
-        io.BytesIO("\n".join(row.text for row in body).encode().translate(swap)),
+        io.BytesIO(data),
         sep="\t",
         header=None,
         quoting=csv.QUOTE_NONE,
         skip_blank_lines=False,
         keep_default_na=False,
         na_values=MISSING_WORDS,
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT,
     )
+    del data
     clean = np.array([dtype.kind in "fiub" for dtype in frame.dtypes])
     values = np.empty(frame.shape, order="F")
     values[:, clean] = (frame if clean.all() else frame.loc[:, clean]).to_numpy(dtype=float)

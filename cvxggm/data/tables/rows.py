@@ -22,17 +22,14 @@ class Row(NamedTuple):
 
     line: int  # in the file, from 1
     text: str  # the cells, unquoted and joined by tabs
+    width: int
 
     @classmethod
     def of(cls, line: int, cells: list[str]) -> "Row":
         text = "\t".join(cells)
         if text.count("\t") >= len(cells) or "\n" in text or "\r" in text:
             text = "\t".join(cell.translate(_BREAKS) for cell in cells)
-        return cls(line, text)
-
-    @property
-    def width(self) -> int:
-        return self.text.count("\t") + 1
+        return cls(line, text, max(len(cells), 1))
 
     @property
     def blank(self) -> bool:
@@ -47,7 +44,7 @@ class Row(NamedTuple):
 
 def split_rows(text: str, sep: str | None, skip: Container[int]) -> tuple[list[Row], str]:
     """Return the records of a delimited text, less the lines in `skip`, and the separator."""
-    check_cells(text.count("\n"), 1)
+    check_cells(text.count("\n"), 1)  # before each line becomes an object
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
@@ -67,9 +64,10 @@ def _records(lines: Iterator[tuple[int, str]], sep: str) -> Iterator[Row]:
         if '"' in line:
             yield Row.of(number, _unquote(number, line, lines, sep))
         elif sep == " ":
-            yield Row(number, "\t".join(_words(line)))
+            yield Row.of(number, _words(line))
         else:
-            yield Row(number, line if sep == "\t" else line.replace("\t", " ").replace(sep, "\t"))
+            text = line if sep == "\t" else line.replace("\t", " ").replace(sep, "\t")
+            yield Row(number, text, text.count("\t") + 1)
 
 
 def _words(line: str) -> list[str]:
@@ -115,8 +113,11 @@ def _detect(lines: list[str]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if 2 * widths.total() < len(rows) or not widths:
             return False, 0, sep == ","  # a single column
-        regular = 1 if wide else max(widths.values()) / len(rows)
+        regular = 1 if wide else max(widths.values()) / widths.total()
         digits = sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
         return True, digits * regular, regular
 
-    return max(_SEPARATORS, key=merit)
+    merits = {sep: merit(sep) for sep in _SEPARATORS}
+    if merits["\t"][1] and merits["\t"][2] == 1:
+        del merits[" "]  # the tabs make a table, so a space belongs to its cell
+    return max(merits, key=merits.__getitem__)

@@ -10,17 +10,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-import psutil
-
 from cvxggm.data.tables.messages import listing, log, option
 from cvxggm.errors import DataWarning, InputError, TooLargeError, warn
+from cvxggm.runtime.memory import require
 
 MAX_BYTES = 2 * 10**9  # after decompression
 MAX_CELLS = 250 * 10**6
 MAX_COLUMNS = 10**6
 _COPIES = 5  # of the text, alive at the peak of a read
 _CHUNK = 2**22
-_SMALLER = "save the variables that you need to a smaller file, or load the array yourself"
+_SMALLER = "Save the variables that you need to a smaller file, or load the array yourself"
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -53,9 +52,9 @@ def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
         raise TooLargeError(
             f"it holds at least {size / 1e9:.3g} GB once unpacked, "
-            f"and the limit is {MAX_BYTES / 1e9:.3g} GB; {_SMALLER}"
+            f"and the limit is {MAX_BYTES / 1e9:.3g} GB. {_SMALLER}"
         )
-    _check_memory(_COPIES * size)
+    require(_COPIES * size / 8, "its text", _SMALLER)
 
 
 def check_cells(rows: int, columns: int) -> None:
@@ -63,17 +62,9 @@ def check_cells(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
         raise TooLargeError(
             f"it has at least {rows:,} rows of {columns:,} cells, and the limits are "
-            f"{MAX_CELLS:,} cells and {MAX_COLUMNS:,} columns; {_SMALLER}"
+            f"{MAX_CELLS:,} cells and {MAX_COLUMNS:,} columns. {_SMALLER}"
         )
-    _check_memory(32 * rows * columns + 200 * rows)
-
-
-def _check_memory(needed: int) -> None:
-    if needed > 10**8 and needed > (free := psutil.virtual_memory().available):
-        raise TooLargeError(
-            f"reading it needs at least {needed / 1e9:.3g} GB of memory, "
-            f"and {free / 1e9:.3g} GB are free; {_SMALLER}"
-        )
+    require(4 * rows * columns + 25 * rows, "the table", _SMALLER)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -97,7 +88,8 @@ def read_bytes(path: Path) -> bytes:
 
 def _inflate(stream: IO[bytes]) -> bytes:
     """Decompress. Past the first 268 MB, measure the rest before holding any more of it."""
-    chunks, size = [], 0
+    chunks: list[bytes] = []
+    size = 0
     try:
         with stream:
             while chunk := stream.read(_CHUNK):
@@ -135,7 +127,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     log.info("Encoding: %s", chosen or "utf-8")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    return text.replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -36,12 +36,14 @@ def to_frame(grid: Grid, names: list[str], index: pd.Index | None, choice: Choic
     plain = (grid.kinds <= Kind.MISSING).all(axis=0) & (grid.kinds == Kind.NUMBER).any(axis=0)
     suspect = suspects(names, grid.values)
     left_out: dict[str, list[int]] = defaultdict(list)
-    replaced = {}
+    texts = {}
     for j in chosen[~plain[chosen] | suspect[chosen]]:
         name, kinds = names[j], grid.kinds[:, j]
         if name in keep:
             if (kinds == Kind.TEXT).any():
-                replaced[name] = np.where(kinds == Kind.MISSING, np.nan, grid.text(j))
+                texts[name] = _as_written(grid, j, name)
+            else:
+                _check_numbers(grid, j, name, choice.decimal)
         elif (kinds == Kind.MISSING).all():
             if name not in asked:
                 left_out["empty"].append(j)
@@ -50,7 +52,7 @@ def to_frame(grid: Grid, names: list[str], index: pd.Index | None, choice: Choic
         elif not _is_text(grid, j, name):
             _check_numbers(grid, j, name, choice.decimal)
         elif choice.binary and (coded := _code_binary(grid, j, name)) is not None:
-            replaced[name] = coded
+            grid.values[:, j] = coded
         elif name in asked:
             raise InputError(
                 f"{quote(name)} is text, not numbers; pass {option('keep', [name])} to have it as "
@@ -78,7 +80,7 @@ def to_frame(grid: Grid, names: list[str], index: pd.Index | None, choice: Choic
         warn(f"Left out: {reasons}. To have one, pass {option('keep', [example])}", DataWarning)
     _warn_of_lookalikes(grid, chosen, names, asked)
     frame = pd.DataFrame(grid.values[:, chosen], index=index, columns=final, copy=False)
-    for name, column in replaced.items():
+    for name, column in texts.items():
         frame[name] = column
     return frame
 
@@ -141,6 +143,19 @@ def _check_numbers(grid: Grid, j: int, name: str, decimal: str | None) -> None:
         f"{quote(grid.text(j)[odd.argmax()])} in line {line}, column {column} "
         f"(variable {quote(name)}){count} {fault}"
     )
+
+
+def _as_written(grid: Grid, j: int, name: str) -> np.ndarray:
+    """Return a column as text, with a warning if it looks like a measurement with a stray word."""
+    cells, kinds, values = grid.text(j), grid.kinds[:, j], grid.values[:, j]
+    if len(set(values[np.isfinite(values)])) > 10 and not _is_text(grid, j, name):
+        word = cells[(kinds == Kind.TEXT).argmax()]
+        warn(
+            f"{quote(name)} is mostly numbers, but was kept as text because of {quote(word)}; "
+            f"if that means missing, pass {option('na_values', [word])}",
+            DataWarning,
+        )
+    return np.where(kinds == Kind.MISSING, np.nan, cells)
 
 
 def _code_binary(grid: Grid, j: int, name: str) -> np.ndarray | None:

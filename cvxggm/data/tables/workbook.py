@@ -96,16 +96,21 @@ def _has_table(page: Any) -> bool:
 def _check_formulas(data: bytes, title: str, records: dict[int, tuple[Any, ...]]) -> None:
     """Refuse formulas that were never calculated, which would pass for missing values."""
     with closing(_open(data, formulas=True)) as book:
-        for line, cells in _records(book[title]):
-            for column, (formula, cell) in enumerate(
+        formulas = [
+            (line, column, stored)
+            for line, cells in _records(book[title])
+            for column, (cell, stored) in enumerate(
                 zip(cells, records.get(line, ()), strict=False), 1
-            ):
-                # A formula that mentions "" may well have the empty text as its result.
-                if cell is None and formula is not None and '""' not in str(formula):
-                    raise InputError(
-                        f"the formula in row {line}, column {column} has no stored result; "
-                        "open the workbook in a spreadsheet program and save it"
-                    )
+            )
+            if cell != stored
+        ]
+    # If any formula has a result, those without one came to the empty text.
+    if formulas and all(stored is None for _, _, stored in formulas):
+        line, column, _ = formulas[0]
+        raise InputError(
+            f"the formula in row {line}, column {column} has no stored result; "
+            "open the workbook in a spreadsheet program and save it as values"
+        )
 
 
 def _spell(cell: object, decimal: str) -> str:

@@ -1,0 +1,102 @@
+import csv
+import gzip
+import os
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cvxggm.data.output import atomic_output, check_output, write_csv
+from cvxggm.errors import InputError
+
+
+def read_rows(path):
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.reader(file))
+
+
+def test_the_file_appears_only_at_the_end(tmp_path):
+    path, ordinary = tmp_path / "graph.png", tmp_path / "ordinary"
+    ordinary.touch()
+    with atomic_output(path) as temporary:
+        assert (temporary.parent, temporary.suffix) == (tmp_path, ".png")
+        temporary.write_text("new")
+        assert not path.exists()
+    assert path.read_text() == "new"
+    assert path.stat().st_mode == ordinary.stat().st_mode
+    assert set(tmp_path.iterdir()) == {path, ordinary}
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(28, "No space left"), InputError)],
+)
+def test_a_failure_leaves_the_old_file(tmp_path, failure, raised):
+    path = tmp_path / "edges.csv"
+    path.write_text("old")
+    with pytest.raises(raised), atomic_output(path) as temporary:
+        temporary.write_text("half")
+        raise failure
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_replacing_keeps_links_and_permissions(tmp_path):
+    real, link = tmp_path / "real", tmp_path / "link.csv"
+    real.touch(0o600)
+    link.symlink_to(real)
+    with atomic_output(link) as temporary:
+        temporary.write_text("new")
+    assert link.is_symlink()
+    assert (real.read_text(), real.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_an_input_is_never_replaced(tmp_path, link):
+    data, other = tmp_path / "data.csv", tmp_path / "other.csv"
+    data.write_text("precious")
+    link(data, other)
+    for path, source in (data, data), (other, data), (data, other):
+        with pytest.raises(InputError, match="it is an input"):
+            write_csv(pd.DataFrame({"a": [1]}), path, inputs=[source])
+    assert data.read_text() == "precious"
+
+
+def test_impossible_outputs_are_refused_early(tmp_path, monkeypatch):
+    for path in tmp_path, f"{tmp_path}/new/":
+        with pytest.raises(InputError, match="it is a folder"):
+            check_output(path)
+    with pytest.raises(InputError, match="there is no folder"):
+        check_output(tmp_path / "absent" / "edges.csv")
+    monkeypatch.setattr(os, "access", lambda *_: False)  # chmod would not stop root
+    with pytest.raises(InputError, match="not writable"):
+        check_output(tmp_path / "edges.csv")
+
+
+def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
+    names = ["=A1", "+x", "-x", "@x", "\t=1"]
+    edges = pd.DataFrame({"source": names, "target": 'β, "2"', "-log p": -1 / 3})
+    edges["target"] = edges["target"].astype("category")
+    write_csv(edges, tmp_path / "edges.csv")
+    assert read_rows(tmp_path / "edges.csv") == [
+        ["source", "target", "'-log p"],
+        *(["'" + name, 'β, "2"', repr(-1 / 3)] for name in names),
+    ]
+    assert edges["source"].tolist() == names
+    assert (tmp_path / "edges.csv").read_bytes().startswith(b"\xef\xbb\xbfsource,")
+
+
+def test_compressed_and_empty_tables(tmp_path):
+    write_csv(pd.DataFrame(columns=["source", "target"]), tmp_path / "edges.csv.gz")
+    assert gzip.decompress((tmp_path / "edges.csv.gz").read_bytes()) == b"source,target\n"
+
+
+@given(st.text('ab=+-@,;"\r\n\t é', min_size=1), st.floats(allow_nan=False))
+def test_no_cell_starts_a_formula(tmp_path_factory, name, number):
+    path = tmp_path_factory.getbasetemp() / "edges.csv"
+    write_csv(pd.DataFrame({"source": [name], "estimate": [number]}), path)
+    _, (text, written) = read_rows(path)
+    assert not text.lstrip().startswith(tuple("=+-@"))
+    assert text.removeprefix("'").split() == name.split()
+    assert float(written) == number
