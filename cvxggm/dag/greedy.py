@@ -35,6 +35,10 @@ class Dag(NamedTuple):
         return [family.parents for family in self.families]
 
     @property
+    def edges(self) -> int:
+        return sum(map(int.bit_count, self.parents))
+
+    @property
     def rss(self) -> float:
         return sum(family.rss for family in self.families)
 
@@ -45,8 +49,19 @@ def greedy_search(objective: Objective, order: list[int] | None) -> list[int]:
     start = order or objective.order_by_variance(empty)
     # Coming down from the empty graph's ω keeps clear of the perfect fits that p ≥ n allows.
     stepwise, dag = _choose_parents(objective, start, empty, objective.variances.sum())
-    if order is not None:
-        return dag.parents
+    if order is None:
+        dag = _choose_order(objective, stepwise, dag)
+    # A borderline edge may pay only at the ω that it brings about, so look one edge either way.
+    step = 1 + objective.lam**2 / objective.p
+    nudged = [
+        _choose_parents(objective, dag.order, dag.parents, rss)[1]
+        for rss in (dag.rss * step, dag.rss / step)
+    ]
+    return min(dag, *nudged, key=lambda found: objective.score(found.rss, found.edges)).parents
+
+
+def _choose_order(objective: Objective, stepwise: Stepwise, dag: Dag) -> Dag:
+    """Update the order, then the parents and ω, in turn until one of them stays the same."""
     limits = {1: PAIRED_EFFORT + EFFORT_PER_NODE * objective.p, 2: PAIRED_EFFORT}
     spent = 0
     while True:
@@ -54,11 +69,11 @@ def greedy_search(objective: Objective, order: list[int] | None) -> list[int]:
         for depth, limit in limits.items():
             moved = _reorder(stepwise, moved, depth, limit - spent)
         if moved is dag:
-            return dag.parents
+            return dag
         spent += len(stepwise.known)
         stepwise, dag = _choose_parents(objective, moved.order, moved.parents, moved.rss)
         if dag.parents == moved.parents:
-            return dag.parents
+            return dag
 
 
 def _choose_parents(
