@@ -15,7 +15,7 @@ EXACT_FIT = 1e-10
 # A covariance matrix may be off by this much on the correlation scale, as in single precision.
 _ROUNDING = 1e-6
 
-Names = Sequence[Hashable]
+Names = list[Hashable]
 
 
 def constant_columns(values: Array) -> Array:
@@ -67,8 +67,8 @@ def check_copies(columns: Array, names: Names) -> None:
 
 def check_totals(standardized: Array, scale: Array, names: Names) -> None:
     """Refuse proportions and grand totals, which show even when p > n."""
-    total = standardized @ (scale / scale.max())
     share = scale / scale.max()
+    total = standardized @ share
     spread = np.mean(total**2)
     # The mean square of total − 2xⱼ, which is zero if xⱼ is the sum of all other columns.
     rest = spread - 4 * share * (total @ standardized) / len(total) + 4 * share**2

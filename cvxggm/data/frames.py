@@ -69,9 +69,9 @@ def is_numeric(column: pd.Series) -> bool:
 def complete_rows(absent: Array, names: list[Hashable], missing: str) -> Array:
     """Mark the rows to use, given which cells are missing or infinite."""
     check_choice("missing", missing, ("error", "drop"))
-    keep = ~absent.any(axis=1)
+    keep: Array = np.count_nonzero(absent, axis=1) == 0
     if not keep.all():
-        columns = listing(name for name, hit in zip(names, absent.any(axis=0), strict=True) if hit)
+        columns = listing(names[j] for j in np.flatnonzero(absent.any(axis=0)))
         found = f"{absent.sum()} values are missing or infinite, in {columns}"
         if missing == "error":
             raise InputError(

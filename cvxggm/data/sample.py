@@ -1,6 +1,7 @@
 """The checked, standardised form of the data that every estimator reads."""
 
 import logging
+import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +17,7 @@ from cvxggm.runtime import memory
 from cvxggm.runtime.parallel import column_blocks
 
 logger = logging.getLogger("cvxggm")
+_building = threading.Lock()
 
 
 @dataclass(eq=False, repr=False)
@@ -159,12 +161,9 @@ class Sample:
     def correlation(self) -> Array:
         """R̂, read-only. It is the only dense p×p matrix that a nodewise fit holds."""
         if self._correlation is None:
-            memory.require(
-                self.p**2,
-                f"The correlation matrix of {self.p:,} variables",
-                "Keep fewer variables, such as the most variable ones: memory grows as p².",
-            )
-            self._correlation = _gram(self.observations("A correlation matrix"))
+            with _building:  # or each thread would build its own
+                if self._correlation is None:
+                    self._correlation = _gram(self.observations("A correlation matrix"))
         return self._correlation
 
     @property
@@ -248,6 +247,11 @@ def _normalize(values: Array) -> Array:
 def _gram(standardized: Array) -> Array:
     """Return ZᵀZ/n by blocks of the lower triangle, which mirrors it while it is in cache."""
     n, p = standardized.shape
+    memory.require(
+        p**2,
+        f"The correlation matrix of {p:,} variables",
+        "Keep fewer variables, such as the most variable ones: memory grows as p².",
+    )
     gram = np.empty((p, p))
     for block in column_blocks(p, 512):
         start, stop = block[0], block[-1] + 1

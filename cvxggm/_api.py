@@ -1,0 +1,84 @@
+"""Every name that `import cvxggm` offers. What is not here, or in the manual, is private."""
+
+from cvxggm.data.sample import Sample
+from cvxggm.data.tables import read_table
+from cvxggm.errors import (
+    ConvergenceWarning,
+    CvxggmError,
+    CvxggmWarning,
+    DataWarning,
+    InferenceWarning,
+    InputError,
+    SolverError,
+    TooLargeError,
+)
+from cvxggm.estimators.base import Estimator
+from cvxggm.estimators.custom import (
+    ColumnEstimator,
+    MatrixEstimator,
+    NodewisePenalized,
+    PenalizedLikelihood,
+)
+from cvxggm.estimators.likelihood import (
+    GraphicalLasso,
+    MaximumLikelihood,
+    NormalizedGraphicalLasso,
+    WeightedGraphicalLasso,
+)
+from cvxggm.estimators.nodewise import NodewiseDantzig, NodewiseLasso, NodewiseSqrtLasso
+from cvxggm.estimators.refit import NodewiseRefit
+from cvxggm.estimators.solution import Solution, Tuning
+from cvxggm.estimators.tuning import EBIC, CrossValidation, Universal, Validation
+from cvxggm.inference.bootstrap import Simultaneous
+from cvxggm.inference.comparison import Comparison, compare
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.network import Network
+from cvxggm.inference.result import Result, debias, infer
+from cvxggm.inference.solver_table import compare_solvers
+from cvxggm.programs.declaration import Declaration
+from cvxggm.programs.kkt import KKTReport
+from cvxggm.programs.lagrangian import certify
+
+__all__ = [
+    "EBIC",
+    "ColumnEstimator",
+    "Comparison",
+    "ConvergenceWarning",
+    "CrossValidation",
+    "CvxggmError",
+    "CvxggmWarning",
+    "DataWarning",
+    "Declaration",
+    "Estimates",
+    "Estimator",
+    "GraphicalLasso",
+    "InferenceWarning",
+    "InputError",
+    "KKTReport",
+    "MatrixEstimator",
+    "MaximumLikelihood",
+    "Network",
+    "NodewiseDantzig",
+    "NodewiseLasso",
+    "NodewisePenalized",
+    "NodewiseRefit",
+    "NodewiseSqrtLasso",
+    "NormalizedGraphicalLasso",
+    "PenalizedLikelihood",
+    "Result",
+    "Sample",
+    "Simultaneous",
+    "Solution",
+    "SolverError",
+    "TooLargeError",
+    "Tuning",
+    "Universal",
+    "Validation",
+    "WeightedGraphicalLasso",
+    "certify",
+    "compare",
+    "compare_solvers",
+    "debias",
+    "infer",
+    "read_table",
+]

@@ -1,0 +1,69 @@
+"""The scores that tuning rules minimise, from Θ̂ on the correlation scale.
+
+Nodewise scores have an entry per node, and joint ones a single entry.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from cvxggm.arrays import Array
+from cvxggm.data.checks import EXACT_FIT
+from cvxggm.data.sample import Sample
+from cvxggm.programs.likelihood import log_det
+from cvxggm.runtime.parallel import column_blocks
+
+
+def support_sizes(theta: sparse.csc_array) -> Array:
+    """Count the non-zero entries off the diagonal in each column."""
+    return np.diff(theta.indptr) - (theta.diagonal() != 0)
+
+
+def interpolates(theta: sparse.csc_array, dof: int) -> Array:
+    """Mark the regressions that leave no residual, or no degree of freedom."""
+    return (theta.diagonal() > 1 / EXACT_FIT) | (support_sizes(theta) >= dof)
+
+
+def joint_loss(theta: sparse.csc_array, covariance: Array) -> Array:
+    """Return tr(ΣΘ̂) − log det Θ̂, which is infinite unless Θ̂ is positive definite."""
+    dense = theta.toarray()
+    return np.array([np.vdot(covariance, dense) - log_det((dense + dense.T) / 2)])
+
+
+def prediction_error(theta: sparse.csc_array, data: Array) -> Array:
+    """Return the mean of (Xⱼ − X₋ⱼγ̂)² for each node."""
+    return _per_unit_diagonal(theta, np.mean((data @ theta) ** 2, axis=0))
+
+
+def residual_variance(theta: sparse.csc_array, covariance: Array) -> Array:
+    """Return the prediction error for data with this covariance matrix."""
+    blocks = (theta[:, block].T for block in column_blocks(len(covariance)))
+    quadratic = [rows.multiply(rows @ covariance).sum(axis=1) for rows in blocks]
+    return _per_unit_diagonal(theta, np.concatenate(quadratic))
+
+
+def conditional_loss(theta: sparse.csc_array, covariance: Array) -> Array:
+    """Return −2 times each node's log-likelihood given the others, per observation."""
+    precision = np.maximum(theta.diagonal(), EXACT_FIT)
+    return precision * residual_variance(theta, covariance) - np.log(precision)
+
+
+def joint_ebic(theta: sparse.csc_array, sample: Sample, gamma: float) -> Array:
+    """Return n·loss + edges·(log n + 4γ log p)."""
+    price = np.log(sample.n) + 4 * gamma * np.log(sample.p)
+    edges = support_sizes(theta).sum() / 2
+    return sample.n * joint_loss(theta, sample.correlation) + edges * price
+
+
+def nodewise_ebic(theta: sparse.csc_array, sample: Sample, gamma: float) -> Array:
+    """Return n·log τ̂² + k·(log n + 2γ log p) for each node."""
+    price = np.log(sample.n) + 2 * gamma * np.log(sample.p)
+    sizes = support_sizes(theta)
+    variance = np.maximum(residual_variance(theta, sample.correlation), EXACT_FIT)
+    score = sample.n * np.log(variance) + sizes * price
+    # With p > n the score falls without bound as a fit nears interpolation.
+    return np.where((sample.p > sample.dof) & (sizes > sample.dof / 2), np.inf, score)
+
+
+def _per_unit_diagonal(theta: sparse.csc_array, quadratic: Array) -> Array:
+    diagonal = theta.diagonal()
+    return np.divide(quadratic, diagonal**2, out=np.full(len(diagonal), np.inf), where=diagonal > 0)

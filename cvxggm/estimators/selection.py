@@ -1,0 +1,157 @@
+"""The supports that `NodewiseRefit` fits: stepwise regression, for a block of nodes at a time.
+
+A support is a row of variable indices, padded with the node's own index. Plain NumPy throughout,
+so that a small fit waits for no compiler.
+"""
+
+import numpy as np
+from scipy import sparse, special
+
+from cvxggm.arrays import Array
+from cvxggm.data.checks import EXACT_FIT
+from cvxggm.data.sample import Sample
+from cvxggm.runtime.parallel import Workers, column_blocks
+
+# The chance that a search admits a false variable to one node's support. A false variable picked
+# from all p fits enough noise to bias its node's intervals; one picked from a few does little harm.
+_GLOBAL_ERROR = 0.01
+_LOCAL_ERROR = 0.05
+
+
+def select(
+    sample: Sample, screened: sparse.csr_array, strong: sparse.csr_array, workers: Workers
+) -> Array:
+    """Return the supports, given two Lasso graphs with a row per node.
+
+    1. Prune and extend the `screened` support, by forward and backward steps over all variables.
+    2. Add the `strong` support, and join each node to those that chose it.
+    3. Take forward steps among the neighbours of neighbours, and join again. An edge that hides
+       behind collinear neighbours is usually there, where a much lower threshold is safe.
+    """
+
+    def search(start: sparse.csr_array, local: bool) -> sparse.csr_array:
+        tasks = [
+            (nodes, start[nodes], start[nodes] @ start if local else None)
+            for nodes in column_blocks(sample.p)
+        ]
+        shared = (sample.correlation, sample.dof)
+        found = workers.map(_search, tasks, *shared, work="compiled", label="supports")
+        return sparse.vstack(list(found), format="csr")
+
+    graph = _joined(search(screened, local=False) + strong, sample)
+    return padded(_joined(search(graph, local=True), sample), np.arange(sample.p))
+
+
+def padded(graph: sparse.csr_array, nodes: Array) -> Array:
+    """Return the neighbours in each row of a graph as padded supports."""
+    row, column = graph.nonzero()
+    row, column = row[column != nodes[row]], column[column != nodes[row]]
+    sizes = np.bincount(row, minlength=len(nodes))
+    support = np.repeat(nodes[:, None], max(1, sizes.max()), axis=1)
+    support[row, np.arange(len(row)) - (np.cumsum(sizes) - sizes)[row]] = column
+    return support
+
+
+def _joined(graph: sparse.csr_array, sample: Sample) -> sparse.csr_array:
+    """Symmetrise by union, leaving each node at least half its degrees of freedom."""
+    joined = sparse.csr_array(graph + graph.T, dtype=bool)
+    for node in np.flatnonzero(np.diff(joined.indptr) > sample.dof // 2):
+        entries = np.arange(joined.indptr[node], joined.indptr[node + 1])
+        others = joined.indices[entries]
+        priority = graph[[node]].toarray()[0, others] + np.abs(sample.correlation[node, others])
+        joined.data[entries[np.argsort(-priority)[sample.dof // 2 :]]] = False
+    joined.eliminate_zeros()
+    return joined
+
+
+def _search(
+    task: tuple[Array, sparse.csr_array, sparse.csr_array | None], correlation: Array, dof: int
+) -> sparse.csr_array:
+    """Step over all variables, or only forward among those that `reach` offers."""
+    nodes, start, reach = task
+    support, p = padded(start, nodes), len(correlation)
+    if reach is None:
+        candidates, error = None, np.full(len(nodes), _GLOBAL_ERROR / p)
+    else:
+        candidates = padded(reach > start, nodes)
+        error = _LOCAL_ERROR / np.maximum((candidates != nodes[:, None]).sum(axis=1), 1)
+    threshold = special.ndtri(error / 2) ** 2
+    graph = np.zeros((len(nodes), p), dtype=bool)
+    live = np.arange(len(nodes))
+    while live.size:
+        if candidates is None:
+            support = _backward(correlation, nodes[live], support, dof, threshold[live])
+        offered = None if candidates is None else candidates[live]
+        best, evidence = _forward(correlation, nodes[live], support, dof, offered)
+        grow = evidence > threshold[live] * (1 + 1e-9)  # so that rounding cannot start a cycle
+        graph[live[~grow, None], support[~grow]] = True
+        live, support = live[grow], np.column_stack([support, best])[grow]
+    graph[np.arange(len(nodes)), nodes] = False
+    return sparse.csr_array(graph)
+
+
+def _evidence(without: Array, with_it: Array, residual_dof: Array) -> Array:
+    """Return the squared normal deviate of a partial t test, from two residual variances."""
+    ratio = np.maximum(without, EXACT_FIT) / np.maximum(with_it, EXACT_FIT)
+    return (residual_dof - 0.5) * np.log(ratio)
+
+
+def _regress(correlation: Array, nodes: Array, support: Array) -> tuple[Array, Array, Array]:
+    """Return G⁻¹, γ̂ and τ̂² of least squares on each support, with zeros at the padding."""
+    real = support != nodes[:, None]
+    both = real[:, :, None] & real[:, None, :]
+    gram = both * correlation[support[:, :, None], support[:, None, :]]
+    inverse = both * np.linalg.inv(gram + np.eye(support.shape[1]) * (~real + 1e-12)[:, None, :])
+    cross = correlation[nodes[:, None], support]
+    gamma = np.einsum("nab,nb->na", inverse, cross)
+    return inverse, gamma, 1 - np.sum(gamma * cross, axis=1)
+
+
+def _backward(
+    correlation: Array, nodes: Array, support: Array, dof: int, threshold: Array
+) -> Array:
+    """Drop the weakest variable of each support until all pass the threshold."""
+    inverse, gamma, variance = _regress(correlation, nodes, support)
+    kept, row = support != nodes[:, None], np.arange(len(nodes))
+    while True:
+        pivots = np.where(kept, np.einsum("naa->na", inverse), 1.0)
+        loss = np.where(kept, gamma**2 / pivots, np.inf)
+        weakest = loss.argmin(axis=1)
+        loss = loss[row, weakest]
+        drop = _evidence(variance + loss, variance, np.maximum(dof - kept.sum(axis=1), 1))
+        drop = drop < threshold
+        if not drop.any():
+            break
+        column = inverse[row, weakest] * drop[:, None]
+        ratio = column / pivots[row, weakest, None]
+        gamma -= ratio * gamma[row, weakest, None]
+        inverse -= ratio[:, :, None] * column[:, None, :]
+        variance += np.where(drop, loss, 0.0)
+        kept[row, weakest] &= ~drop
+    order = np.argsort(~kept, axis=1, kind="stable")[:, : max(1, kept.sum(axis=1).max())]
+    return np.take_along_axis(np.where(kept, support, nodes[:, None]), order, axis=1)
+
+
+def _forward(
+    correlation: Array, nodes: Array, support: Array, dof: int, candidates: Array | None
+) -> tuple[Array, Array]:
+    """Return the variable that would improve each regression most, and the evidence for it."""
+    inverse, gamma, variance = _regress(correlation, nodes, support)
+    best, gain = np.empty(len(nodes), dtype=int), np.empty(len(nodes))
+    offered = len(correlation) if candidates is None else candidates.shape[1]
+    for part in column_blocks(len(nodes), max(1, 2**17 // (support.shape[1] * offered))):
+        if candidates is None:
+            index = np.broadcast_to(np.arange(offered), (len(part), offered))
+            rows, own = correlation[support[part]], correlation[nodes[part]]
+        else:
+            index = candidates[part]
+            rows = correlation[support[part, :, None], index[:, None, :]]
+            own = correlation[nodes[part, None], index]
+        score = own - (gamma[part, None, :] @ rows)[:, 0]
+        unexplained = 1 - np.einsum("nac,nac->nc", inverse[part] @ rows, rows)
+        gains = score**2 / np.maximum(unexplained, 1e-8)  # about 0 for the support itself
+        gains[index == nodes[part, None]] = 0.0
+        place = np.arange(len(part)), gains.argmax(axis=1)
+        best[part], gain[part] = index[place], gains[place]
+    size = (support != nodes[:, None]).sum(axis=1)
+    return best, (size < dof // 3) * _evidence(variance, variance - gain, dof - size - 1)

@@ -1,0 +1,164 @@
+"""A solved program: Θ̂, η, the duals and the certificate."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cvxggm.arrays import Array
+from cvxggm.data.sample import Sample
+from cvxggm.errors import InputError
+from cvxggm.programs import kkt
+from cvxggm.runtime import memory
+from cvxggm.solvers.fit import Fit
+
+if TYPE_CHECKING:
+    from cvxggm.estimators.base import Estimator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning:
+    """The record of a search for λ.
+
+    Attributes
+    ----------
+    rule : object
+        The rule that searched.
+    scores : DataFrame
+        The score curve, lower being better: a row per λ, and a column per node or one column
+        "score". NaN marks a λ whose solves failed, and infinity one that was too small for n.
+    lam : float or ndarray
+        The λ chosen, or one per node.
+    failures : tuple of str
+        What went wrong along the way.
+    """
+
+    rule: Any
+    scores: pd.DataFrame
+    lam: float | Array
+    failures: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Tuning({self.rule!r}: λ = {describe_lam(self.lam)} of {len(self.scores)} tried)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The primal and dual values of an estimator's program, with their certificate.
+
+    Attributes
+    ----------
+    estimator : Estimator
+        What was solved.
+    sample : Sample
+        The data it was solved on.
+    lam : float or ndarray
+        The penalty used: a number, one per node or one per entry.
+    solver : str
+        The solver that ran: "native" or a cvxpy solver's name.
+    tuning : Tuning or None
+        The score curve, if a rule searched for λ.
+    """
+
+    estimator: "Estimator"
+    sample: Sample
+    lam: float | Array
+    solver: str
+    tuning: Tuning | None
+    _fit: Fit
+    _units: Array  # Θ̂ is the fit's over the outer product of these
+    # If each column is least squares on its support, so that degrees of freedom can be counted:
+    # how many more a selected pair owes for the search. None for a shrunken Θ̂.
+    _search_cost: float | None
+
+    @property
+    def sparse_theta(self) -> sparse.csc_array:
+        """Θ̂ as a sparse matrix, for when p is large."""
+        unscale = sparse.diags_array(1 / self._units)
+        return sparse.csc_array(unscale @ self._fit.theta @ unscale)
+
+    @property
+    def theta(self) -> Array:
+        """Θ̂, with exact zeros off its support. Column j belongs to regression j."""
+        self._require_dense("theta")
+        return self._fit.theta.toarray() / np.outer(self._units, self._units)
+
+    @property
+    def eta(self) -> Array:
+        """The bias term in Σ̂Θ̂ − I + η = 0, built from the solved primal and dual variables."""
+        self._require_dense("eta")
+        return self._fit.eta(np.arange(self.sample.p)) * np.outer(self._units, 1 / self._units)
+
+    @property
+    def subgradient(self) -> Array | None:
+        """The dual of the copy constraint over λ: Ẑ, or κ̂ in column j.
+
+        Where nothing is penalised it is the multiplier of the zero constraint. It is None for a
+        declaration of your own that names none.
+        """
+        self._require_dense("subgradient")
+        return self._fit.subgradient(self._units)
+
+    @property
+    def kkt(self) -> kkt.KKTReport:
+        """The certificate: the worst value of each KKT condition over all programs solved."""
+        return kkt.worst([self._fit.report])
+
+    @property
+    def repairs(self) -> dict[str, int]:
+        """How many programs were "polished" or "tightened" after the solver's first answer."""
+        return dict(self._fit.repairs)
+
+    def problem(self, j: Hashable | None = None) -> cp.Problem:
+        """Return the cvxpy problem, with the primal and dual values in place.
+
+        Parameters
+        ----------
+        j : int or name, optional
+            The node of a nodewise estimator, whose problem is on standardised columns and has all
+            other variables as predictors. A joint estimator takes none.
+
+        Returns
+        -------
+        cvxpy.Problem
+            Newly built, so it is yours to change or solve again.
+        """
+        name, p = type(self.estimator).__name__, self.sample.p
+        if len(self._fit.report) == 1:
+            if j is not None:
+                raise InputError(f"{name} is one joint program: call problem() without a node.")
+            return self._fit.problem(None, self._units)
+        if j is None:
+            raise InputError(f"{name} has a program per node: call problem(j) with one of them.")
+        if isinstance(j, Integral) and 0 <= int(j) < p:
+            return self._fit.problem(int(j), self._units)
+        return self._fit.problem(self.sample.positions([j], "problem(j)")[0], self._units)
+
+    def _require_dense(self, what: str) -> None:
+        remedy = "Use sparse_theta, and the result's edges(), which need no dense matrix."
+        memory.require(3 * self.sample.p**2, f"A dense {what}", remedy)
+
+    def _summary(self) -> dict[str, str]:
+        repairs = "".join(f", {count} {name}" for name, count in self.repairs.items())
+        chosen = "" if self.tuning is None else f" by {type(self.tuning.rule).__name__}"
+        return {
+            "data": repr(self.sample),
+            "estimator": f"{type(self.estimator).__name__}, λ = {describe_lam(self.lam)}{chosen}",
+            "solver": f"{self.solver}, KKT residual {self.kkt.residual:.1e}{repairs}",
+        }
+
+    def __repr__(self) -> str:
+        entries = self._fit.theta.nnz - self.sample.p
+        lines = self._summary() | {"support": f"{entries} non-zero entries off the diagonal"}
+        return "\n".join(["Solution", *(f"  {key:<10} {text}" for key, text in lines.items())])
+
+
+def describe_lam(lam: float | Array) -> str:
+    """Give a penalty as one number or as a range."""
+    low, high = np.min(lam), np.max(lam)
+    return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"

@@ -1,0 +1,73 @@
+"""Signs that a result's intervals may not keep their level."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cvxggm.arguments import listing
+from cvxggm.arrays import Array
+from cvxggm.estimators.criteria import support_sizes
+from cvxggm.estimators.solution import Solution
+
+_NEARLY_EXACT = 1e-6  # share of a variable's variance that its regression leaves
+_KURTOSIS_COLUMNS = 200  # enough to average over, and cheap at any p
+# Zeros are covered 92.6% of the time, not 95%, once their variance is this many times too small.
+_PAIR_INFLATION = 1.2
+_OWN_INFLATION = 2.0
+
+
+def fit_notes(solution: Solution) -> Iterator[str]:
+    """Yield a note for supports that are large against n, and for nearly exact fits."""
+    sample, theta = solution.sample, solution._fit.theta
+    sizes = support_sizes(theta)
+    if sizes.mean() > sample.dof / 4 or sizes.max() >= max(sample.dof // 3, 2):
+        yield (
+            f"Supports are large against n = {sample.n}: {sizes.mean():.1f} neighbours on average "
+            f"and {sizes.max()} for {sample.names[sizes.argmax()]!r}. Either λ is too small for "
+            f"this n or the network is not sparse, and the intervals cannot be trusted. Use a "
+            f"larger lam or fewer variables, or adjust for common factors as covariates."
+        )
+    if (exact := theta.diagonal() > 1 / _NEARLY_EXACT).any():
+        yield (
+            f"The regressions of {_named(solution, exact)} nearly interpolate, so their intervals "
+            f"cannot be trusted. Leave out one of each set of redundant variables, or use a "
+            f"larger lam."
+        )
+
+
+def indefinite_notes(solution: Solution, diagonal: Array) -> Iterator[str]:
+    """Yield a note if T̂ has a diagonal entry that no precision matrix could have."""
+    if (diagonal <= 0).any():
+        yield (
+            f"The de-biased diagonal is not positive for {_named(solution, diagonal <= 0)}, so "
+            f"their partial correlations use Θ̂'s diagonal. The penalty is probably too large."
+        )
+
+
+def kurtosis_notes(solution: Solution) -> Iterator[str]:
+    """Yield a note if fourth moments make Gaussian standard errors too small."""
+    data, p = solution.sample.standardized, solution.sample.p
+    if data is None:
+        return
+    columns = np.linspace(0, p - 1, min(p, _KURTOSIS_COLUMNS)).astype(int)
+    theta = solution._fit.theta[:, columns].tocsr()
+    used = np.flatnonzero(np.diff(theta.indptr))
+    u = theta[used].T @ data[:, used].T
+    u /= np.sqrt(np.mean(u**2, axis=1, keepdims=True))
+    q, n = u.shape
+    covariance = u @ u.T / n
+    inflation = (u**2 @ (u**2).T / n - covariance**2) / (1 + covariance**2)
+    own = np.trace(inflation) / q
+    pairs = (inflation.sum() - q * own) / (q * (q - 1))
+    noise = 10 / np.sqrt(n * q)  # about four standard errors of either mean, for Gaussian data
+    if pairs > _PAIR_INFLATION + noise or own > _OWN_INFLATION + noise:
+        yield (
+            f"The data are heavy-tailed: their kurtosis makes the variance of an edge {pairs:.1f} "
+            f"times, and of a diagonal entry {own:.1f} times, what Gaussian standard errors "
+            f"assume. Use se='sandwich' (--se sandwich) or, for skewed data, "
+            f"transform='normal_scores' (--transform normal_scores)."
+        )
+
+
+def _named(solution: Solution, marked: Array) -> str:
+    return listing(solution.sample.names[j] for j in np.flatnonzero(marked))

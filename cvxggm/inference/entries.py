@@ -1,0 +1,111 @@
+"""Estimates with their sampling law: three ways from an estimate to a test and an interval.
+
+In each, the interval at critical value c holds zero exactly when z ≤ c.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cvxggm.arguments import check_fraction
+from cvxggm.arrays import Array
+
+
+def critical_value(level: float) -> float:
+    """Return the normal quantile of a two-sided interval."""
+    check_fraction("level", level)
+    return float(-special.ndtri((1 - level) / 2))
+
+
+def two_sided(z: Array) -> Array:
+    """Return P(|N(0, 1)| > z)."""
+    return special.erfc(z * np.sqrt(0.5))
+
+
+@dataclass
+class Entries:
+    """Normal estimates: the interval is estimate ± c·se."""
+
+    estimate: Array
+    se: Array
+
+    @property
+    def z(self) -> Array:
+        """The evidence against zero, as the size of a standard normal deviate."""
+        return np.abs(self.estimate) / self.se
+
+    def interval(self, critical: float) -> tuple[Array, Array]:
+        return self.estimate - critical * self.se, self.estimate + critical * self.se
+
+
+@dataclass
+class FisherEntries(Entries):
+    """Correlations, normal on Fisher's scale with standard error `spread`.
+
+    Where an estimate fell outside (−1, 1), `spread` is infinite and `fallback` holds its z.
+    """
+
+    spread: Array
+    fallback: Array | float = 0.0
+
+    @property
+    def z(self) -> Array:
+        return np.where(np.isinf(self.spread), self.fallback, np.abs(self.centre) / self.spread)
+
+    def interval(self, critical: float) -> tuple[Array, Array]:
+        low, high = (np.tanh(self.centre + side * critical * self.spread) for side in (-1, 1))
+        # With no usable estimate, only a significant sign is known.
+        signed = np.isinf(self.spread) & (self.z > critical)
+        edge = np.copysign(np.finfo(float).tiny, self.estimate)
+        low, high = (
+            np.where(signed & (edge > 0), edge, low),
+            np.where(signed & (edge < 0), edge, high),
+        )
+        exact = self.se == 0  # the diagonal
+        return np.where(exact, self.estimate, low), np.where(exact, self.estimate, high)
+
+    @property
+    def centre(self) -> Array:
+        return np.arctanh(np.clip(self.estimate, -1 + 1e-16, 1 - 1e-16))
+
+
+@dataclass
+class StudentEntries(Entries):
+    """Entries of an inverse Wishart matrix, whose variance grows with their size.
+
+    The variance runs linearly from `null_se`² at zero to `se`² at the estimate, and the interval
+    holds every value that a t test with that variance accepts. At zero this is the exact t test of
+    a partial correlation. Wallace's approximation converts between t and normal deviates.
+    """
+
+    null_se: Array
+    dof: Array
+
+    @property
+    def z(self) -> Array:
+        return np.sqrt((self.dof - 0.5) * np.log1p((self.estimate / self.null_se) ** 2 / self.dof))
+
+    def interval(self, critical: float) -> tuple[Array, Array]:
+        quantile = self.dof * np.expm1(critical**2 / (self.dof - 0.5))  # squared
+        slope = (self.se**2 - self.null_se**2) / np.where(self.estimate == 0, 1.0, self.estimate)
+        shift = quantile * slope / 2
+        half = np.sqrt(shift**2 + quantile * self.se**2)
+        return self.estimate + shift - half, self.estimate + shift + half
+
+
+# Gives the entries at the crossings of some rows and some columns.
+Source = Callable[[Array, Array], Entries]
+
+
+@dataclass
+class Stored:
+    """A source whose estimates and standard errors are held as whole matrices."""
+
+    estimate: Array
+    se: Array
+
+    def __call__(self, rows: Array, columns: Array) -> Entries:
+        block = np.ix_(rows, columns)
+        return Entries(self.estimate[block], self.se[block])

@@ -1,0 +1,242 @@
+"""What every result offers: tables of edges, multiple testing, a summary, a graph and a figure."""
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cvxggm.arguments import check_choice, check_fraction, check_number
+from cvxggm.arrays import Array
+from cvxggm.errors import InferenceWarning, InputError, warn
+from cvxggm.inference import multiple
+from cvxggm.inference.blocks import gather, lower_triangle
+from cvxggm.inference.entries import Entries, critical_value, two_sided
+from cvxggm.runtime import memory
+from cvxggm.runtime.parallel import Workers
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+DEFAULT_FDR = 0.05
+_PROCEDURES = {"bh": "FDR", "by": "FDR under any dependence", "holm": "FWER"}
+
+
+def error_control(
+    fdr: float | None = None, fwer: float | None = None, procedure: str | None = None
+) -> tuple[float, str]:
+    """Return the error rate and the procedure that the arguments of `edges` ask for."""
+    if fdr is not None and fwer is not None:
+        raise InputError("Give either fdr or fwer, not both.")
+    name, rate = ("fdr", DEFAULT_FDR if fdr is None else fdr) if fwer is None else ("fwer", fwer)
+    check_fraction(name, rate)
+    allowed = ("bh", "by") if fwer is None else ("holm",)
+    check_choice(f"With {name}, procedure", procedure or allowed[0], allowed)
+    return rate, procedure or allowed[0]
+
+
+def interval_columns(name: str, entries: Entries, critical: float) -> dict[str, Array]:
+    """Return the four columns that describe an estimate."""
+    lower, upper = entries.interval(critical)
+    return {name: entries.estimate, "se": entries.se, "lower": lower, "upper": upper}
+
+
+class Network(ABC):
+    """The base class of all results.
+
+    Attributes
+    ----------
+    names : list
+        The variables.
+    notes : tuple of str
+        Reasons to doubt the intervals. Each was also given as a warning.
+    """
+
+    directed: ClassVar[bool] = False
+    _title: ClassVar[str]
+    _weight: ClassVar[str]  # the column that holds an edge's strength
+
+    def __init__(self, names: list[Hashable], workers: Workers, notes: Iterable[str]) -> None:
+        self.names, self._workers, self.notes = list(names), workers, tuple(notes)
+        for note in self.notes:
+            warn(note, InferenceWarning)
+
+    @abstractmethod
+    def _tested(self, rows: Array, columns: Array) -> Entries:
+        """Return the entries whose tests decide on edges. Only rows > columns are read."""
+
+    @abstractmethod
+    def _facts(self) -> dict[str, str]:
+        """Return the lines of the summary."""
+
+    def _columns(self, rows: Array, columns: Array, critical: float) -> dict[str, Array]:
+        """Return the columns of an edge table, and "z", as blocks."""
+        entries = self._tested(rows, columns)
+        return interval_columns(self._weight, entries, critical) | {"z": entries.z}
+
+    def _ends(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """Return the source and the target of each pair."""
+        return columns, rows
+
+    def edges(
+        self,
+        fdr: float | None = None,
+        *,
+        fwer: float | None = None,
+        procedure: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return the significant pairs, most significant first.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            The false discovery rate to control; 0.05 unless `fwer` is given.
+        fwer : float, optional
+            Control the family-wise error rate instead, by Holm's procedure.
+        procedure : {"bh", "by"}, optional
+            For `fdr`: Benjamini–Hochberg (the default), or Benjamini–Yekutieli, which holds
+            under any dependence.
+        level : float
+            The coverage of each row's interval. It does not allow for the selection.
+
+        Returns
+        -------
+        DataFrame
+            A row per edge: source, target, the estimate under its own name, se, lower, upper,
+            pvalue and adjusted_pvalue.
+        """
+        rate, procedure = error_control(fdr, fwer, procedure)
+        critical = critical_value(level)
+        pairs, z = self._strongest(rate)
+        adjusted = multiple.adjust(two_sided(z), self._pair_count, procedure)
+        return self._frame(pairs[adjusted <= rate], adjusted[adjusted <= rate], critical)
+
+    def recover_support(self, nu: float = 2.0, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the pairs that pass the paper's threshold, |T̂ᵢⱼ| > σ̂ᵢⱼ√(2ν log p / n).
+
+        Parameters
+        ----------
+        nu : float
+            With 2 or more, the chance of any false edge falls to zero as n and p grow.
+        level : float
+            As in `edges`.
+
+        Returns
+        -------
+        DataFrame
+            As from `edges`, with p-values adjusted by Holm's procedure.
+        """
+        check_number("nu", nu)
+        threshold = np.sqrt(2 * nu * np.log(len(self.names)))
+        blocks = list(self._beyond(threshold))
+        pairs, z = _ranked(*(np.concatenate([block[k] for block in blocks]) for k in (0, 1)))
+        adjusted = multiple.adjust(two_sided(z), self._pair_count, "holm")
+        return self._frame(pairs, adjusted, critical_value(level))
+
+    def table(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the columns of `edges` for every pair, adjusted by Benjamini–Hochberg."""
+        p, count = len(self.names), self._pair_count
+        memory.require(32 * count, f"A table of {count:,} pairs", "Use edges() instead.")
+        columns, rows = np.triu_indices(p, 1)
+        table = self._frame(rows * p + columns, np.empty(count), critical_value(level))
+        order = np.argsort(table["pvalue"].to_numpy())
+        adjusted = multiple.adjust(table["pvalue"].to_numpy()[order], count, "bh")
+        return table.assign(adjusted_pvalue=adjusted[np.argsort(order)])
+
+    def to_networkx(self, fdr: float | None = None, **options: Any) -> "nx.Graph":
+        """Return all variables and the significant edges, with every column as an attribute.
+
+        The arguments are those of `edges`. The attribute "weight" is the estimate's absolute value,
+        as layout and community algorithms need.
+        """
+        import networkx as nx
+
+        edges = self.edges(fdr, **options)
+        graph = nx.DiGraph() if self.directed else nx.Graph()
+        graph.add_nodes_from(self.names)
+        attributes = edges.iloc[:, 2:].assign(weight=edges[self._weight].abs()).to_dict("records")
+        graph.add_edges_from(zip(edges["source"], edges["target"], attributes, strict=True))
+        return graph
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the significant edges. See `cvxggm.plots.network` for the options."""
+        from cvxggm.plots import network  # the one import against the layers, for convenience
+
+        return network(self, ax=ax, **options)
+
+    def summary(self, fdr: float | None = None, *, top: int = 10, **options: Any) -> str:
+        """Describe the fit and list its `top` edges. The other arguments are those of `edges`."""
+        facts, strongest = self._overview(top, fdr=fdr, **options)
+        lines = [self._title, *(f"  {key:<10} {text}" for key, text in facts)]
+        if len(strongest):
+            lines += ["", strongest.to_string(index=False, float_format="{:.3g}".format)]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        facts, strongest = self._overview(10)
+        items = "".join(f"<li><b>{key}</b>: {html.escape(text)}</li>" for key, text in facts)
+        table = strongest.to_html(index=False, float_format="{:.3g}".format) * bool(len(strongest))
+        # The classes stop a notebook from typesetting a name such as $x_1$.
+        body = f"<b>{self._title}</b><ul>{items}</ul>{table}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def _overview(self, top: int, **options: Any) -> tuple[list[tuple[str, str]], pd.DataFrame]:
+        edges = self.edges(**options)
+        level = options.pop("level", 0.95)
+        rate, procedure = error_control(**options)
+        found = f"{len(edges):,} of {self._pair_count:,} pairs at {_PROCEDURES[procedure]} {rate:g}"
+        if shown := min(top, len(edges)):
+            found += f"; the strongest {shown}, with {100 * level:g}% intervals, follow"
+        facts = [*self._facts().items(), *(("caution", note) for note in self.notes)]
+        columns = ["source", "target", self._weight, "lower", "upper", "pvalue", "adjusted_pvalue"]
+        return [*facts, ("edges", found)], edges[columns].head(shown)
+
+    @property
+    def _pair_count(self) -> int:
+        return len(self.names) * (len(self.names) - 1) // 2
+
+    def _beyond(self, threshold: float) -> Iterable[tuple[Array, Array, int]]:
+        """Yield by block the pairs with z above a threshold, their z, and a count of the rest."""
+        p = len(self.names)
+
+        def screen(rows: Array, columns: Array) -> tuple[Array, Array, int]:
+            z = self._tested(rows, columns).z
+            z[np.triu_indices(len(columns))] = -1.0
+            passed = np.flatnonzero(z >= threshold)
+            i, j = np.divmod(passed, len(columns))
+            tests = z.size - len(columns) * (len(columns) + 1) // 2
+            return rows[i] * p + columns[j], z.ravel()[passed], tests - len(passed)
+
+        return lower_triangle(screen, p, self._workers, "testing")
+
+    def _strongest(self, rate: float) -> tuple[Array, Array]:
+        """Return, ranked, the pairs that some procedure could reject at this rate, and their z."""
+        blocks = self._beyond(-special.ndtri(rate / 2) * (1 - 1e-12))
+        return _ranked(*multiple.contenders(blocks, self._pair_count, rate))
+
+    def _frame(self, pairs: Array, adjusted: Array, critical: float) -> pd.DataFrame:
+        p = len(self.names)
+        rows, columns = np.divmod(pairs, p)
+        values = gather(lambda i, j: self._columns(i, j, critical), rows, columns, p, self._workers)
+        z = values.pop("z")
+        return self._labelled(*self._ends(rows, columns), values, z, adjusted)
+
+    def _labelled(
+        self, source: Array, target: Array, values: dict[str, Array], z: Array, adjusted: Array
+    ) -> pd.DataFrame:
+        labels = pd.Index(self.names, tupleize_cols=False)
+        ends = {"source": labels[source], "target": labels[target]}
+        return pd.DataFrame(ends | values | {"pvalue": two_sided(z), "adjusted_pvalue": adjusted})
+
+
+def _ranked(pairs: Array, z: Array) -> tuple[Array, Array]:
+    order = np.argsort(-z, kind="stable")  # by z, since the smallest p-values underflow
+    return pairs[order], z[order]

@@ -1,0 +1,203 @@
+"""Inference for an undirected Gaussian network: the main job."""
+
+from typing import Any
+
+import numpy as np
+
+from cvxggm.arguments import check_choice, check_count, check_fraction
+from cvxggm.arrays import Array
+from cvxggm.data.sample import Sample, as_sample
+from cvxggm.errors import InputError
+from cvxggm.estimators.base import Estimator, check_estimator
+from cvxggm.estimators.refit import NodewiseRefit
+from cvxggm.estimators.solution import Solution
+from cvxggm.inference import diagnostics
+from cvxggm.inference.blocks import gather
+from cvxggm.inference.bootstrap import Simultaneous, bootstrap_maxima, chosen_pairs
+from cvxggm.inference.entries import Entries
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.network import Network, interval_columns
+from cvxggm.inference.scales import Scales
+from cvxggm.runtime.parallel import Workers
+
+SCALES = ("partial_correlation", "precision", "inverse_correlation")
+STANDARD_ERRORS = ("gaussian", "sandwich")
+
+
+def precision_columns(entries: Entries, critical: float) -> dict[str, Array]:
+    """Return the columns that give an edge on the precision scale, beside its main one."""
+    columns = interval_columns("", entries, critical)
+    return {f"precision_{name}".rstrip("_"): values for name, values in columns.items()}
+
+
+class Result(Network):
+    """Intervals and tests for an undirected Gaussian network, from `infer` or `debias`.
+
+    Edge tables give each pair's partial correlation and its precision entry. Their p-value is the
+    precision entry's.
+
+    Attributes
+    ----------
+    precision, partial_correlation, inverse_correlation : Estimates
+        The three scales.
+    solution : Solution
+        What was de-biased.
+    se : str
+        The kind of standard error.
+    """
+
+    _title = "Gaussian graphical model"
+    _weight = "partial_correlation"
+
+    def __init__(self, solution: Solution, se: str, workers: Workers) -> None:
+        self.solution, self.se = solution, se
+        self._scales = scales = Scales(solution, sandwich=se == "sandwich")
+        names = solution.sample.names
+        self.precision = Estimates(names, scales.precision, workers)
+        self.partial_correlation = Estimates(names, scales.partial_correlation, workers)
+        self.inverse_correlation = Estimates(names, scales.inverse_correlation, workers)
+        notes = [
+            *diagnostics.fit_notes(solution),
+            *diagnostics.indefinite_notes(solution, scales.raw_diagonal),
+            *(diagnostics.kurtosis_notes(solution) if se == "gaussian" else ()),
+        ]
+        super().__init__(names, workers, notes)
+
+    def simultaneous(
+        self,
+        pairs: Any = None,
+        *,
+        between: Any = None,
+        scale: str = "partial_correlation",
+        level: float = 0.95,
+        draws: int = 1000,
+        seed: Any = 0,
+    ) -> Simultaneous:
+        """Give intervals that hold jointly for a set of pairs, and test that none is an edge.
+
+        Parameters
+        ----------
+        pairs : pairs of names or an edge table, optional
+            Chosen without looking at these data. By default every pair.
+        between : two lists of names, optional
+            Instead of `pairs`: all pairs with one end in each list.
+        scale : {"partial_correlation", "precision", "inverse_correlation"}
+            What the intervals are for.
+        level : float
+            Their joint coverage.
+        draws : int
+            The size of the multiplier bootstrap. No p-value is below 1/(draws + 1).
+        seed : int or Generator
+            Seeds the multipliers.
+
+        Returns
+        -------
+        Simultaneous
+        """
+        check_choice("scale", scale, SCALES)
+        check_fraction("level", level)
+        check_count(f"At level {level:g}, draws", draws, int(np.ceil(1 / (1 - level))))
+        self.solution.sample.observations("The multiplier bootstrap")
+        first, second = ends = chosen_pairs(self.names, pairs, between)
+        influence, source = self._scales.influence, getattr(self._scales, scale)
+        maxima = np.sort(bootstrap_maxima(influence, scale, ends, draws, seed, self._workers))
+        critical = float(maxima[int(np.ceil(level * (draws + 1) - 1e-9)) - 1])
+
+        def columns(rows: Array, columns: Array) -> dict[str, Array]:
+            entries = source(rows, columns)
+            return interval_columns(scale, entries, critical) | {"z": entries.z}
+
+        lower_triangle = np.maximum(first, second), np.minimum(first, second)
+        values = gather(columns, *lower_triangle, len(self.names), self._workers)
+        z = values.pop("z")
+        adjusted = (1 + draws - np.searchsorted(maxima, z)) / (1 + draws)
+        table = self._labelled(first, second, values, z, adjusted)
+        return Simultaneous(table, float(adjusted.min()), float(z.max()), critical, level)
+
+    def _tested(self, rows: Array, columns: Array) -> Entries:
+        return self._scales.precision(rows, columns)
+
+    def _columns(self, rows: Array, columns: Array, critical: float) -> dict[str, Array]:
+        partial, precision = (
+            self._scales.partial_correlation(rows, columns),
+            self._tested(rows, columns),
+        )
+        main = interval_columns(self._weight, partial, critical)
+        return main | precision_columns(precision, critical) | {"z": precision.z}
+
+    def _facts(self) -> dict[str, str]:
+        return self.solution._summary() | {"errors": self.se}
+
+
+def debias(
+    solution: Solution,
+    *,
+    se: str = "gaussian",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """De-bias a solution, T̂ = Θ̂ + Θ̂ᵀη, and attach standard errors.
+
+    Parameters
+    ----------
+    solution : Solution
+        From any estimator's ``solve``.
+    se : {"gaussian", "sandwich"}
+        "sandwich" uses the data's fourth moments, and so needs no normality.
+    n_jobs, progress
+        As in `Estimator.solve`.
+
+    Returns
+    -------
+    Result
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"debias takes what estimator.solve(data) returns; got {type(solution).__name__}. "
+            f"To start from data, use infer."
+        )
+    _check_errors(se, solution.sample)
+    return Result(solution, se, Workers(n_jobs, progress))
+
+
+def infer(
+    data: Any,
+    estimator: Estimator | None = None,
+    *,
+    solver: str = "auto",
+    se: str = "gaussian",
+    missing: str = "error",
+    **options: Any,
+) -> Result:
+    """Estimate a network, with an interval and a test for every pair of variables.
+
+    Parameters
+    ----------
+    data : DataFrame, array or Sample
+        Observations in rows. A `Sample` also offers covariates, normal scores and covariance input.
+    estimator : Estimator, optional
+        By default `NodewiseRefit`.
+    solver : str
+        "auto", "native" or the name of a cvxpy solver.
+    se : {"gaussian", "sandwich"}
+        As in `debias`.
+    missing : {"error", "drop"}
+        As in `Sample.from_data`.
+    **options
+        As in `Estimator.solve`: tol, polish, n_jobs, progress and the solver's own.
+
+    Returns
+    -------
+    Result
+    """
+    estimator = NodewiseRefit() if estimator is None else check_estimator(estimator)
+    sample = as_sample(data, missing)
+    _check_errors(se, sample)
+    solution = estimator.solve(sample, solver, **options)
+    return debias(solution, se=se, n_jobs=options.get("n_jobs"), progress=options.get("progress"))
+
+
+def _check_errors(se: str, sample: Sample) -> None:
+    check_choice("se", se, STANDARD_ERRORS)
+    if se == "sandwich":
+        sample.observations("se='sandwich'")

@@ -1,0 +1,47 @@
+"""What every solver hands on, whichever program it solved."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+from scipy import sparse
+
+from cvxggm.arrays import Array
+
+
+@dataclass
+class WarmStart:
+    """What one solve leaves for the next along a λ path."""
+
+    point: Any = None
+    problems: dict[Any, Any] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Fit(ABC):
+    """Θ̂ and the duals behind η, on the correlation scale.
+
+    `report` has the five KKT parts in a row per column of Θ̂, or in one row for a joint program.
+    """
+
+    theta: sparse.csc_array
+    report: Array
+    repairs: Counter[str]
+
+    @abstractmethod
+    def eta(self, columns: Array) -> Array:
+        """Return these columns of η, built from the solved variables."""
+
+    @abstractmethod
+    def diagonal_correction(self) -> Array:
+        """Return the diagonal of Θ̂ᵀη."""
+
+    @abstractmethod
+    def subgradient(self, units: Array) -> Array | None:
+        """Return the penalty's subgradient, for Θ̂ in these units."""
+
+    @abstractmethod
+    def problem(self, j: int | None, units: Array) -> cp.Problem:
+        """Build the full cvxpy problem, with the solved values in place."""

@@ -1,0 +1,94 @@
+"""How a job is to be solved, and the choice behind ``solver="auto"``."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+
+from cvxggm.arguments import check_number
+from cvxggm.errors import InputError, SolverError
+from cvxggm.runtime.parallel import SERIAL, Workers
+
+NATIVE = "native"
+# "auto" stays with cvxpy, which needs no compiler, while it expects to finish in this many seconds.
+PATIENCE = 2.0
+_DATA_OPTIONS = ("center", "covariates", "transform", "missing")
+
+
+class UnknownSolverError(SolverError, InputError):
+    """The named solver is not installed, or cannot handle the program."""
+
+
+class Job(NamedTuple):
+    """What the choice of a solver needs to know about a job."""
+
+    name: str
+    conic: str  # the cvxpy solver that suits it
+    native: bool  # whether there is a kernel for it
+    seconds: float  # a rough time through cvxpy, from the job's size alone
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A resolved solver with its tolerance, options and workers."""
+
+    solver: str
+    job: Job
+    tol: float
+    polish: bool = True
+    workers: Workers = SERIAL
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def native(self) -> bool:
+        return self.solver == NATIVE
+
+    def serial(self) -> "Settings":
+        """Return the settings for one task of a job that is already parallel."""
+        return replace(self, workers=SERIAL)
+
+
+@cache
+def installed_solvers() -> tuple[str, ...]:
+    """Return the names of the cvxpy solvers present."""
+    return tuple(sorted(cp.installed_solvers()))
+
+
+def resolve(
+    job: Job,
+    solver: str = "auto",
+    *,
+    tol: float | None = None,
+    polish: bool = True,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Settings:
+    """Turn the solver arguments of a public call into settings."""
+    if misplaced := [name for name in options if name in _DATA_OPTIONS]:
+        raise InputError(f"Pass {misplaced[0]}= to Sample.from_data, and that sample as the data.")
+    name = str(solver).upper()
+    if options and name in ("AUTO", "NATIVE"):
+        raise InputError(
+            f"Unknown arguments: {', '.join(options)}. Options are passed on only to a named "
+            f"cvxpy solver; solver={solver!r} takes tol, polish, n_jobs and progress."
+        )
+    if name == "AUTO":
+        name = NATIVE if job.native and job.seconds > PATIENCE else job.conic
+    elif name == "NATIVE":
+        name = NATIVE
+        if not job.native:
+            raise UnknownSolverError(
+                f"There is no native solver for {job.name}. Use 'auto', {job.conic!r} or another "
+                f"cvxpy solver that can handle it; installed: {', '.join(installed_solvers())}."
+            )
+    elif name not in installed_solvers():
+        raise UnknownSolverError(
+            f"The solver {solver!r} is unknown or not installed. Choose from auto, native, "
+            f"{', '.join(installed_solvers())}."
+        )
+    if tol is None:
+        tol = 1e-6 if name == NATIVE else 1e-5
+    check_number("tol", tol)
+    return Settings(name, job, tol, polish, Workers(n_jobs, progress), options)
