@@ -1,5 +1,6 @@
 """Every name that `import cvxggm` offers. What is not here, or in the manual, is private."""
 
+from cvxggm.dag.result import DagResult, infer_dag
 from cvxggm.data.sample import Sample
 from cvxggm.data.tables import read_table
 from cvxggm.errors import (
@@ -35,6 +36,7 @@ from cvxggm.inference.estimates import Estimates
 from cvxggm.inference.network import Network
 from cvxggm.inference.result import Result, debias, infer
 from cvxggm.inference.solver_table import compare_solvers
+from cvxggm.ising.result import IsingResult, infer_ising
 from cvxggm.programs.declaration import Declaration
 from cvxggm.programs.kkt import KKTReport
 from cvxggm.programs.lagrangian import certify
@@ -47,6 +49,7 @@ __all__ = [
     "CrossValidation",
     "CvxggmError",
     "CvxggmWarning",
+    "DagResult",
     "DataWarning",
     "Declaration",
     "Estimates",
@@ -54,6 +57,7 @@ __all__ = [
     "GraphicalLasso",
     "InferenceWarning",
     "InputError",
+    "IsingResult",
     "KKTReport",
     "MatrixEstimator",
     "MaximumLikelihood",
@@ -80,5 +84,7 @@ __all__ = [
     "compare_solvers",
     "debias",
     "infer",
+    "infer_dag",
+    "infer_ising",
     "read_table",
 ]

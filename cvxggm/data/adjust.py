@@ -46,11 +46,6 @@ def split_covariates(frame: pd.DataFrame, covariates: Any) -> tuple[pd.DataFrame
     return frame, table
 
 
-def absent_covariates(covariates: pd.DataFrame) -> Array:
-    """Mark the cells that are missing or infinite."""
-    return (covariates.isna() | covariates.isin([np.inf, -np.inf])).to_numpy(dtype=bool)
-
-
 def regress_out(values: Array, covariates: pd.DataFrame) -> tuple[Array, int]:
     """Return centred values less their fit on the covariates, and the degrees of freedom spent."""
     design = np.column_stack(

@@ -66,6 +66,11 @@ def is_numeric(column: pd.Series) -> bool:
     return pd.api.types.infer_dtype(column, skipna=True) in kinds
 
 
+def absent_cells(frame: pd.DataFrame) -> Array:
+    """Mark the cells that are missing or infinite, in columns of any kind."""
+    return (frame.isna() | frame.isin([np.inf, -np.inf])).to_numpy(dtype=bool)
+
+
 def complete_rows(absent: Array, names: list[Hashable], missing: str) -> Array:
     """Mark the rows to use, given which cells are missing or infinite."""
     check_choice("missing", missing, ("error", "drop"))

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from cvxggm.arrays import Array
 from cvxggm.data import adjust, checks, frames
 from cvxggm.errors import DataWarning, InputError, warn
 from cvxggm.runtime import memory
-from cvxggm.runtime.parallel import column_blocks
+from cvxggm.runtime.matrices import gram
 
 logger = logging.getLogger("cvxggm")
 _building = threading.Lock()
@@ -84,7 +85,7 @@ class Sample:
         frame, covariates = adjust.split_covariates(frames.as_frame(data), covariates)
         frames.check_size(*frame.shape)
         names, values = list(frame.columns), frames.as_numbers(frame)
-        absent = np.hstack([~np.isfinite(values), adjust.absent_covariates(covariates)])
+        absent = np.hstack([~np.isfinite(values), frames.absent_cells(covariates)])
         keep = frames.complete_rows(absent, [*names, *covariates.columns], missing)
         values = np.ascontiguousarray(values[keep])  # always a copy, so ours to change
         frames.check_size(*values.shape)
@@ -163,7 +164,7 @@ class Sample:
         if self._correlation is None:
             with _building:  # or each thread would build its own
                 if self._correlation is None:
-                    self._correlation = _gram(self.observations("A correlation matrix"))
+                    self._correlation = _correlation(self._observations("A correlation matrix"))
         return self._correlation
 
     @property
@@ -171,7 +172,7 @@ class Sample:
         """Σ̂ = W R̂ W."""
         return self.correlation * np.outer(self.scale, self.scale)
 
-    def observations(self, purpose: str) -> Array:
+    def _observations(self, purpose: str) -> Array:
         """Return the standardised observations, or say that `purpose` cannot do without them."""
         if self.standardized is None:
             raise InputError(
@@ -180,7 +181,7 @@ class Sample:
             )
         return self.standardized
 
-    def select(self, columns: Array) -> "Sample":
+    def _select(self, columns: Array) -> "Sample":
         """Return the sample of the variables at these positions, in this order."""
         correlation = self.correlation[np.ix_(columns, columns)]
         correlation.flags.writeable = False
@@ -192,9 +193,19 @@ class Sample:
             _correlation=correlation,
         )
 
-    def positions(self, names: Any, what: str) -> Array:
+    def _positions(self, names: Any, what: str) -> Array:
         """Return the positions of these variables, or say which names in `what` are unknown."""
         return positions(self.names, names, what)
+
+    def _node(self, j: Any) -> int:
+        """Return the position of one variable, which is given by position or by name."""
+        if isinstance(j, Integral) and 0 <= int(j) < self.p:
+            return int(j)
+        return int(self._positions([j], "j")[0])
+
+    def _outline(self) -> "Sample":
+        """Return the names and sizes without the numbers, to be sent to workers."""
+        return replace(self, standardized=None, _correlation=None)
 
     def _check_dependence(self) -> None:
         if self.dof >= self.p:
@@ -244,24 +255,17 @@ def _normalize(values: Array) -> Array:
     return largest * spread
 
 
-def _gram(standardized: Array) -> Array:
-    """Return ZᵀZ/n by blocks of the lower triangle, which mirrors it while it is in cache."""
-    n, p = standardized.shape
+def _correlation(standardized: Array) -> Array:
+    p = standardized.shape[1]
     memory.require(
         p**2,
         f"The correlation matrix of {p:,} variables",
         "Keep fewer variables, such as the most variable ones: memory grows as p².",
     )
-    gram = np.empty((p, p))
-    for block in column_blocks(p, 512):
-        start, stop = block[0], block[-1] + 1
-        rows = gram[start:stop, :stop]
-        np.matmul(standardized[:, start:stop].T / n, standardized[:, :stop], out=rows)
-        rows[:, start:] = (rows[:, start:] + rows[:, start:].T) / 2
-        gram[:start, start:stop] = rows[:, :start].T
-    np.fill_diagonal(gram, 1.0)
-    gram.flags.writeable = False
-    return gram
+    correlation = gram(standardized)
+    np.fill_diagonal(correlation, 1.0)
+    correlation.flags.writeable = False
+    return correlation
 
 
 def _warn_if_covariance(values: Array) -> None:

@@ -18,6 +18,11 @@ def support_sizes(theta: sparse.csc_array) -> Array:
     return np.diff(theta.indptr) - (theta.diagonal() != 0)
 
 
+def support_graph(theta: sparse.csc_array) -> sparse.csr_array:
+    """Mark those entries, in a row for each column."""
+    return sparse.csr_array(theta.T, dtype=bool) > sparse.eye_array(theta.shape[0], dtype=bool)
+
+
 def interpolates(theta: sparse.csc_array, dof: int) -> Array:
     """Mark the regressions that leave no residual, or no degree of freedom."""
     return (theta.diagonal() > 1 / EXACT_FIT) | (support_sizes(theta) >= dof)

@@ -27,12 +27,12 @@ def regression_seconds(p: int) -> float:
     return p * (0.002 + 0.004 * min(p / 50, 1.0))
 
 
-def pilot_settings(sample: Sample, settings: Settings) -> Settings:
+def pilot_settings(sample: Sample, settings: Settings, fits: int = 1) -> Settings:
     """Return the settings of a square-root Lasso that prepares another program.
 
     A named cvxpy solver may lack the second-order cone, and its options are not meant for this.
     """
-    job = NodewiseSqrtLasso()._job(sample)
+    job = NodewiseSqrtLasso()._job(sample)._replace(seconds=fits * regression_seconds(sample.p))
     solver = "native" if settings.native else "auto"
     return replace(resolve(job, solver), workers=settings.workers)
 

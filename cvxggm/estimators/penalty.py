@@ -41,7 +41,7 @@ def penalty_values(lam: Any, sample: Sample, ndim: int, estimator: str) -> float
         raise InputError(
             f"The lam of {estimator} must be one number{forms[ndim]}; got shape {np.shape(lam)}."
         )
-    values = np.array(_aligned(lam, sample, "lam"), dtype=float, order="C")
+    values = np.array(aligned(lam, sample, "lam"), dtype=float, order="C")
     if not np.allclose(values, values.T, rtol=1e-10, atol=0):
         raise InputError("A per-entry lam must be symmetric, since Θ is.")
     return (values + values.T) / 2
@@ -52,7 +52,7 @@ def edge_mask(edges: Any, sample: Sample, what: str) -> Array:
     if sparse.issparse(edges):
         edges = edges.toarray()
     if isinstance(edges, np.ndarray | pd.DataFrame) and edges.shape == (sample.p, sample.p):
-        values = np.asarray(_aligned(edges, sample, what))
+        values = np.asarray(aligned(edges, sample, what))
         is_mask = values.dtype.kind in "biuf"
     else:
         values = np.asarray(edges, dtype=object)
@@ -87,7 +87,7 @@ def pair_positions(pairs: Any, names: list[Any], what: str) -> tuple[Array, Arra
     return ends[::2], ends[1::2]
 
 
-def _aligned(values: Any, sample: Sample, what: str) -> Any:
+def aligned(values: Any, sample: Sample, what: str) -> Any:
     """Put a labelled Series or square frame in the order of the variables."""
     if not isinstance(values, pd.Series | pd.DataFrame):
         return values
@@ -95,5 +95,5 @@ def _aligned(values: Any, sample: Sample, what: str) -> Any:
         if not labels.equals(pd.RangeIndex(sample.p)) or set(labels) == set(sample.names):
             if labels.has_duplicates:
                 raise InputError(f"The labels of {what} repeat; give each variable once.")
-            values = values.take(np.argsort(sample.positions(labels, what)), axis=axis)
+            values = values.take(np.argsort(sample._positions(labels, what)), axis=axis)
     return values

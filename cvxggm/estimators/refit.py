@@ -13,6 +13,7 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators import selection
 from cvxggm.estimators.base import Estimator, check_report
+from cvxggm.estimators.criteria import support_graph
 from cvxggm.estimators.nodewise import (
     NodewiseSqrtLasso,
     pilot_settings,
@@ -96,6 +97,6 @@ def _selected(sample: Sample, lam: float | Array, settings: Settings) -> Array:
         fit = NodewiseSqrtLasso()._fit(sample, penalty, settings, warm)
         refuse_exact_fits(sample, fit)
         check_report(fit.report, settings)
-        graphs.append(sparse.csr_array(fit.theta.T, dtype=bool) > sparse.eye_array(sample.p))
+        graphs.append(support_graph(fit.theta))
     strong, screened = graphs
     return selection.select(sample, screened, strong, settings.workers)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
@@ -128,28 +127,25 @@ class Solution:
         cvxpy.Problem
             Newly built, so it is yours to change or solve again.
         """
-        name, p = type(self.estimator).__name__, self.sample.p
+        name = type(self.estimator).__name__
         if len(self._fit.report) == 1:
             if j is not None:
                 raise InputError(f"{name} is one joint program: call problem() without a node.")
             return self._fit.problem(None, self._units)
         if j is None:
             raise InputError(f"{name} has a program per node: call problem(j) with one of them.")
-        if isinstance(j, Integral) and 0 <= int(j) < p:
-            return self._fit.problem(int(j), self._units)
-        return self._fit.problem(self.sample.positions([j], "problem(j)")[0], self._units)
+        return self._fit.problem(self.sample._node(j), self._units)
 
     def _require_dense(self, what: str) -> None:
         remedy = "Use sparse_theta, and the result's edges(), which need no dense matrix."
         memory.require(3 * self.sample.p**2, f"A dense {what}", remedy)
 
     def _summary(self) -> dict[str, str]:
-        repairs = "".join(f", {count} {name}" for name, count in self.repairs.items())
         chosen = "" if self.tuning is None else f" by {type(self.tuning.rule).__name__}"
         return {
             "data": repr(self.sample),
             "estimator": f"{type(self.estimator).__name__}, λ = {describe_lam(self.lam)}{chosen}",
-            "solver": f"{self.solver}, KKT residual {self.kkt.residual:.1e}{repairs}",
+            "solver": describe_solver(self.solver, self.kkt, self.repairs),
         }
 
     def __repr__(self) -> str:
@@ -162,3 +158,9 @@ def describe_lam(lam: float | Array) -> str:
     """Give a penalty as one number or as a range."""
     low, high = np.min(lam), np.max(lam)
     return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
+
+
+def describe_solver(solver: str, report: kkt.KKTReport, repairs: dict[str, int]) -> str:
+    """Say who solved, and how well."""
+    mended = "".join(f", {count} {name}" for name, count in repairs.items())
+    return f"{solver}, KKT residual {report.residual:.1e}{mended}"

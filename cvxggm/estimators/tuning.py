@@ -128,14 +128,12 @@ class CrossValidation(Search):
         return self.folds * super()._fits
 
     def _curve(self, estimator: "Estimator", sample: Sample, grid: Array, s: Settings) -> Curve:
-        data = sample.observations("CrossValidation")
+        data = sample._observations("CrossValidation")
         if self.folds > len(data) or len(data) * (1 - 1 / self.folds) < 3:
             raise InputError(f"{len(data)} observations cannot be split into {self.folds} folds.")
         shuffled = np.random.default_rng(self.seed).permutation(len(data))
         tasks = list(enumerate(np.array_split(shuffled, self.folds), start=1))
-        data = data.view()
-        data.flags.writeable = False  # which marks it as shared by all tasks
-        outline = replace(sample, standardized=None, _correlation=None)
+        outline = sample._outline()
         shared = (estimator, data, outline, grid, s.serial())
         folds = s.workers.map(
             _score_fold, tasks, *shared, work="compiled" if s.native else "python", label="folds"
@@ -167,10 +165,10 @@ class Validation(Search):
             held_out = as_sample(self.data)
         else:
             held_out = Sample.from_data(self.data, center=False)
-        sample.positions(held_out.names, "The validation set")
+        sample._positions(held_out.names, "The validation set")
         if absent := set(sample.names) - set(held_out.names):
             raise InputError(f"The validation set lacks the variables {listing(absent)}.")
-        held_out = held_out.select(positions(held_out.names, sample.names, "The data"))
+        held_out = held_out._select(positions(held_out.names, sample.names, "The data"))
         covariance = held_out.covariance / np.outer(sample.scale, sample.scale)
         loss = criteria.conditional_loss if estimator._nodewise else criteria.joint_loss
         return _path(estimator, sample, grid, s, lambda theta: loss(theta, covariance))

@@ -34,7 +34,7 @@ class Comparison(Network):
 
     def __init__(self, a: Result, b: Result) -> None:
         self.a, self.b = a, b
-        self._in_b = b.solution.sample.positions(a.names, "a")
+        self._in_b = b.solution.sample._positions(a.names, "a")
         self.precision = Estimates(a.names, self._precision, a._workers)
         self.partial_correlation = Estimates(a.names, self._tested, a._workers)
         super().__init__(a.names, a._workers, ())

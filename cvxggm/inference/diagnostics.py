@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.estimators.criteria import support_sizes
+from cvxggm.data.sample import Sample
 from cvxggm.estimators.solution import Solution
 
 _NEARLY_EXACT = 1e-6  # share of a variable's variance that its regression leaves
@@ -16,10 +16,8 @@ _PAIR_INFLATION = 1.2
 _OWN_INFLATION = 2.0
 
 
-def fit_notes(solution: Solution) -> Iterator[str]:
-    """Yield a note for supports that are large against n, and for nearly exact fits."""
-    sample, theta = solution.sample, solution._fit.theta
-    sizes = support_sizes(theta)
+def support_notes(sample: Sample, sizes: Array) -> Iterator[str]:
+    """Yield a note if the regressions' supports are large against n."""
     if sizes.mean() > sample.dof / 4 or sizes.max() >= max(sample.dof // 3, 2):
         yield (
             f"Supports are large against n = {sample.n}: {sizes.mean():.1f} neighbours on average "
@@ -27,7 +25,11 @@ def fit_notes(solution: Solution) -> Iterator[str]:
             f"this n or the network is not sparse, and the intervals cannot be trusted. Use a "
             f"larger lam or fewer variables, or adjust for common factors as covariates."
         )
-    if (exact := theta.diagonal() > 1 / _NEARLY_EXACT).any():
+
+
+def interpolation_notes(solution: Solution) -> Iterator[str]:
+    """Yield a note for regressions that leave almost no residual."""
+    if (exact := solution._fit.theta.diagonal() > 1 / _NEARLY_EXACT).any():
         yield (
             f"The regressions of {_named(solution, exact)} nearly interpolate, so their intervals "
             f"cannot be trusted. Leave out one of each set of redundant variables, or use a "

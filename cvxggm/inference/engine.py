@@ -1,20 +1,34 @@
 """The de-biasing step, T̂ = Θ̂ + Θ̂ᵀη. It knows no estimator and no solver."""
 
-from typing import Any
+import numpy as np
+from scipy import sparse
 
 from cvxggm.arrays import Array
+from cvxggm.runtime.matrices import product
+from cvxggm.runtime.parallel import column_blocks
 from cvxggm.solvers.fit import Fit
 
 
-def one_step(estimate: Array, inverse: Any, bias: Array) -> Array:
+def one_step(estimate: Array, inverse: sparse.sparray, bias: Array) -> Array:
     """Return estimate + inverseᵀ·bias: a Newton step that undoes the penalty's pull.
 
     `inverse` is a surrogate inverse of the loss's Hessian, and `bias` the penalty's term in the
     stationarity equation, read from the solved variables.
     """
-    corrected = inverse.T @ bias
+    corrected = product(inverse.T, bias)
     corrected += estimate
     return corrected
+
+
+def surrogate_inverse(fit: Fit) -> sparse.csc_array:
+    """Return Θ̂ with columns scaled so that R̂Θ̂ has a unit diagonal: the paper's choice of τ̃.
+
+    A regression coefficient de-biased with it keeps none of its own shrinkage.
+    """
+    own_bias = [
+        fit.eta(block)[block, np.arange(len(block))] for block in column_blocks(fit.theta.shape[0])
+    ]
+    return sparse.csc_array(fit.theta @ sparse.diags_array(1 / (1 - np.concatenate(own_bias))))
 
 
 def debiased(fit: Fit, rows: Array, columns: Array) -> Array:

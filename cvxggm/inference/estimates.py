@@ -11,6 +11,7 @@ from cvxggm.arrays import Array
 from cvxggm.inference.blocks import lower_triangle
 from cvxggm.inference.entries import Entries, Source, critical_value, two_sided
 from cvxggm.runtime import memory
+from cvxggm.runtime.matrices import mirror
 from cvxggm.runtime.parallel import Workers
 
 
@@ -57,14 +58,12 @@ class Estimates:
             matrices: Sequence[Array] = [np.empty((p, p)) for _ in range(count)]
 
             def fill(rows: Array, columns: Array) -> None:
-                start, stop = columns[0], columns[-1] + 1
                 for matrix, block in zip(matrices, view(self._source(rows, columns)), strict=True):
-                    corner = block[: len(columns)]
-                    corner[...] = np.where(np.tri(len(columns), dtype=bool), corner, corner.T)
-                    matrix[start:, start:stop] = block
-                    matrix[start:stop, start:] = block.T
+                    matrix[columns[0] : columns[-1] + 1, columns[0] :] = block.T
 
             list(lower_triangle(fill, p, self._workers, "de-biasing"))
+            for matrix in matrices:
+                mirror(matrix, self._workers)
         else:
             matrices = view(self._source(np.arange(p), np.arange(p)))
         labels = pd.Index(self._names, tupleize_cols=False)

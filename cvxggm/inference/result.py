@@ -9,6 +9,7 @@ from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample, as_sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, check_estimator
+from cvxggm.estimators.criteria import support_sizes
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.inference import diagnostics
@@ -17,7 +18,7 @@ from cvxggm.inference.bootstrap import Simultaneous, bootstrap_maxima, chosen_pa
 from cvxggm.inference.entries import Entries
 from cvxggm.inference.estimates import Estimates
 from cvxggm.inference.network import Network, interval_columns
-from cvxggm.inference.scales import Scales
+from cvxggm.inference.scales import Block, Scales
 from cvxggm.runtime.parallel import Workers
 
 SCALES = ("partial_correlation", "precision", "inverse_correlation")
@@ -57,7 +58,8 @@ class Result(Network):
         self.partial_correlation = Estimates(names, scales.partial_correlation, workers)
         self.inverse_correlation = Estimates(names, scales.inverse_correlation, workers)
         notes = [
-            *diagnostics.fit_notes(solution),
+            *diagnostics.support_notes(solution.sample, support_sizes(solution._fit.theta)),
+            *diagnostics.interpolation_notes(solution),
             *diagnostics.indefinite_notes(solution, scales.raw_diagonal),
             *(diagnostics.kurtosis_notes(solution) if se == "gaussian" else ()),
         ]
@@ -97,7 +99,7 @@ class Result(Network):
         check_choice("scale", scale, SCALES)
         check_fraction("level", level)
         check_count(f"At level {level:g}, draws", draws, int(np.ceil(1 / (1 - level))))
-        self.solution.sample.observations("The multiplier bootstrap")
+        self.solution.sample._observations("The multiplier bootstrap")
         first, second = ends = chosen_pairs(self.names, pairs, between)
         influence, source = self._scales.influence, getattr(self._scales, scale)
         maxima = np.sort(bootstrap_maxima(influence, scale, ends, draws, seed, self._workers))
@@ -118,10 +120,8 @@ class Result(Network):
         return self._scales.precision(rows, columns)
 
     def _columns(self, rows: Array, columns: Array, critical: float) -> dict[str, Array]:
-        partial, precision = (
-            self._scales.partial_correlation(rows, columns),
-            self._tested(rows, columns),
-        )
+        block = Block(self._scales, rows, columns)
+        partial, precision = block.partial_correlation(), block.precision()
         main = interval_columns(self._weight, partial, critical)
         return main | precision_columns(precision, critical) | {"z": precision.z}
 
@@ -200,4 +200,4 @@ def infer(
 def _check_errors(se: str, sample: Sample) -> None:
     check_choice("se", se, STANDARD_ERRORS)
     if se == "sandwich":
-        sample.observations("se='sandwich'")
+        sample._observations("se='sandwich'")

@@ -14,11 +14,6 @@ def exact_zeros(x: Array, dual: Array, weights: float | Array) -> Array:
     return np.where(np.abs(x + dual) > weights, x, 0.0)
 
 
-def subgradient(x: Array, stationary: Array, weights: float | Array) -> Array:
-    """Return the subgradient at x that is nearest to the value stationarity asks for."""
-    return np.where(x != 0, np.copysign(weights, x), np.clip(stationary, -weights, weights))
-
-
 def infeasibility(dual: Array, weights: float | Array) -> Array:
     """Return how far each dual lies beyond its bound."""
     return np.maximum(np.abs(dual) - weights, 0.0)

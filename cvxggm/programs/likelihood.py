@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from cvxggm.arrays import Array
 from cvxggm.programs import kkt, l1
 from cvxggm.programs.declaration import load
+from cvxggm.runtime.matrices import product, sparse_rows
 
 
 class Point(NamedTuple):
@@ -65,28 +66,28 @@ class Likelihood:
         factor, failed = linalg.lapack.dpotrf(theta.T)
         if failed or not np.isfinite(dual).all():
             return kkt.FAILED
-        support = np.nonzero(theta)
-        entries, weights = theta[support], self.weights[support]
+        rows = sparse_rows(theta)
+        support, entries = rows.nonzero(), rows.data
+        weights = self.weights[support]
         known = np.isinf(weights)
         objective = (
-            self.covariance[support] @ entries
+            np.sum(self.covariance[support] * entries)
             - 2 * np.log(np.diag(factor)).sum()
-            + weights[~known] @ np.abs(entries[~known])
+            + np.sum(weights[~known] * np.abs(entries[~known]))
         )
-        fitted = self.covariance + dual
         # Both forms of stationarity, Σ̂ + Y = Θ̂⁻¹ and Σ̂Θ̂ − I + η = 0: either can be the larger.
-        inverse = linalg.lapack.dpotri(factor, overwrite_c=True)[0].T
-        product = sparse.csr_array((entries, support), theta.shape) @ fitted
-        product.flat[:: len(theta) + 1] -= 1
-        feasible = np.clip(dual, -self.weights, self.weights)
+        fitted = self.covariance + dual
+        inverse_error = linalg.lapack.dpotri(factor, overwrite_c=True)[0].T  # lower triangle only
+        np.subtract(inverse_error, fitted, out=inverse_error, where=np.tri(len(theta), dtype=bool))
+        identity_error = product(rows, fitted)
+        identity_error.flat[:: len(theta) + 1] -= 1
+        feasible = self.covariance + np.clip(dual, -self.weights, self.weights)
         return kkt.report(
-            stationarity=max(np.abs(np.tril(fitted - inverse)).max(), np.abs(product).max()),
+            stationarity=max(_largest(inverse_error), _largest(identity_error)),
             primal_feasibility=np.abs(entries[known]).max(initial=0.0),
-            dual_feasibility=np.abs(dual - feasible).max(),
+            dual_feasibility=_largest(np.subtract(fitted, feasible, out=fitted)),
             complementary_slackness=l1.slackness(entries, dual[support], weights).max(),
-            duality_gap=kkt.relative_gap(
-                objective, log_det(self.covariance + feasible) + len(theta)
-            ),
+            duality_gap=kkt.relative_gap(objective, log_det(feasible) + len(theta)),
         )
 
     def polish(self, point: Point) -> Point:
@@ -112,3 +113,7 @@ class Likelihood:
         fitted = linalg.inv(theta)
         stationary = (fitted + fitted.T) / 2 - self.covariance
         return Point(theta, np.where(theta != 0, target, stationary))
+
+
+def _largest(matrix: Array) -> float:
+    return max(matrix.max(), -matrix.min())

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cvxggm.arrays import Array
+from cvxggm.runtime.matrices import product
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Regressions:
 
     def residual_covariances(self, correlation: Array) -> Array:
         """Return Xᵀr/n, a dense row per regression, from the primal values alone."""
-        return self.spread(-self.gamma, len(correlation), own=1.0) @ correlation
+        return product(self.spread(-self.gamma, len(correlation), own=1.0), correlation)
 
     def take(self, rows: Array) -> Array:
         """Remove the working-set entries from dense rows, in place, and return them."""

@@ -103,11 +103,12 @@ def _blas() -> Any:
 
 
 def _scatter(client: Any, item: Any) -> Any:
-    """Send a read-only array to the cluster once, however many rounds of tasks use it."""
-    if not isinstance(item, np.ndarray) or item.flags.writeable:
-        return item
+    """Send what all tasks share just once; a read-only array, once for all rounds of tasks."""
     key = (id(item), client.id)
-    if key not in _scattered:
-        _scattered[key] = client.scatter(item, broadcast=True, hash=False)
+    if key in _scattered:
+        return _scattered[key]
+    [future] = client.scatter([item], broadcast=True, hash=False)
+    if isinstance(item, np.ndarray) and not item.flags.writeable:
+        _scattered[key] = future
         weakref.finalize(item, _scattered.pop, key, None)
-    return _scattered[key]
+    return future

@@ -3,35 +3,37 @@
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.solvers.compiled import kernel
+from cvxggm.runtime.compiled import kernel
 from cvxggm.solvers.lasso_kernel import lasso
 
 
 @kernel
 def sweep(
-    correlation: Array, weights: Array, fitted: Array, coefficients: Array, tol: float
+    correlation: Array,
+    weights: Array,
+    fitted: Array,
+    gram: Array,
+    index: Array,
+    beta: Array,
+    sizes: Array,
+    tol: float,
+    relaxation: float,
 ) -> float:
-    """Update each column of Σ by one Lasso, and return the largest change.
+    """Update each column of Σ (`fitted`) by one Lasso, and return the largest change.
 
-    Row j of `coefficients` holds that Lasso's β = −Θ₋ⱼ,ⱼ/Θⱼⱼ, and starts its next solve.
+    Column j's Lasso has coefficients β = −Θ₋ⱼ,ⱼ/Θⱼⱼ, kept between sweeps as the first sizes[j]
+    entries of row j of `index` and `beta`. `gram` is a read-only view of `fitted`, and `weights`
+    is infinite on the diagonal. Each step is lengthened by the factor `relaxation`.
     """
-    p = len(correlation)
-    index, beta, score, bounds = np.empty(p, np.int64), np.empty(p), np.empty(p), np.empty(p)
-    change = 0.0
-    for j in range(p):
-        size = 0
-        for k in range(p):
-            bounds[k] = weights[j, k]
-            if coefficients[j, k] != 0:
-                index[size], beta[size], coefficients[j, k] = k, coefficients[j, k], 0.0
-                size += 1
-        bounds[j] = np.inf
-        size = lasso(fitted, correlation[j], bounds, False, index, beta, size, score, tol)
-        for a in range(size):
-            coefficients[j, index[a]] = beta[a]
+    score, change = np.empty(len(correlation)), 0.0
+    for j in range(len(correlation)):
+        cross, row = correlation[j], fitted[j]
+        sizes[j] = lasso(gram, cross, weights[j], False, index[j], beta[j], sizes[j], score, tol)
         score[j] = 0.0
-        for k in range(p):
-            updated = correlation[j, k] - score[k]
-            change = max(change, abs(updated - fitted[j, k]))
-            fitted[j, k] = fitted[k, j] = updated
+        for k in range(len(row)):
+            step = cross[k] - score[k] - row[k]
+            change = max(change, abs(step))
+            row[k] += relaxation * step
+        for k in range(len(row)):
+            fitted[k, j] = row[k]
     return change

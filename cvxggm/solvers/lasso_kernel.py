@@ -8,7 +8,7 @@ noise·wₖ·sign(βₖ) on the support, where the noise is τ with `root` and 1
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.solvers.compiled import kernel
+from cvxggm.runtime.compiled import add_rows, kernel
 
 _EXACT_FIT = 1e-12  # a τ² this small means that the regression interpolates
 _RIDGE = 1e-13  # turns a singular direction into a long step, which the first sign change cuts
@@ -71,7 +71,9 @@ def lasso(
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
         variance = _descend(gram, cross, weights, root, index[:size], beta[:size], tol)
         size = _drop_zeros(index, beta, size)
-        _full_score(gram, cross, index, beta, size, score)
+        for k in range(len(score)):
+            score[k] = cross[k]
+        add_rows(score, gram, index[:size], beta[:size], -1.0)
         if rounds_left == 0 or (root and variance <= _EXACT_FIT):
             break
         admitted = _admit(score, weights, np.sqrt(variance) if root else 1.0, index, size, tol)
@@ -93,30 +95,12 @@ def _drop_zeros(index: Array, beta: Array, size: int) -> int:
 
 
 @kernel
-def _full_score(
-    gram: Array, cross: Array, index: Array, beta: Array, size: int, score: Array
-) -> None:
-    """Set score = c − Gβ. Four rows at a time keep the memory bus busy."""
-    for k in range(len(score)):
-        score[k] = cross[k]
-    for a in range(0, size - 3, 4):
-        r0, r1, r2, r3 = gram[index[a]], gram[index[a + 1]], gram[index[a + 2]], gram[index[a + 3]]
-        b0, b1, b2, b3 = beta[a], beta[a + 1], beta[a + 2], beta[a + 3]
-        for k in range(len(score)):
-            score[k] -= b0 * r0[k] + b1 * r1[k] + b2 * r2[k] + b3 * r3[k]
-    for a in range(size - size % 4, size):
-        r0, b0 = gram[index[a]], beta[a]
-        for k in range(len(score)):
-            score[k] -= b0 * r0[k]
-
-
-@kernel
 def _admit(score: Array, weights: Array, noise: float, index: Array, size: int, tol: float) -> int:
     """Append the worst violators of |gₖ| ≤ noise·wₖ to the working set, and count them.
 
     Only a few enter at once: among correlated variables, most violations are the same one.
     """
-    most, count, floor = 16 + size, 0, tol
+    most, count, floor = (16 + size if size else 4), 0, tol
     excess = np.empty(most)
     for start in range(0, len(score), 64):
         chunk, bounds, found = score[start : start + 64], weights[start : start + 64], False

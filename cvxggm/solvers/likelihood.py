@@ -2,24 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from cvxggm.arrays import Array
-from cvxggm.programs import kkt, l1
+from cvxggm.programs import kkt
 from cvxggm.programs.likelihood import Likelihood, Point
 from cvxggm.runtime import memory
+from cvxggm.runtime.matrices import product, sparse_rows
 from cvxggm.solvers import conic
 from cvxggm.solvers.fit import Fit, WarmStart
+from cvxggm.solvers.glasso_native import native_answers
 from cvxggm.solvers.repair import Certified, first_certified
 from cvxggm.solvers.settings import Settings
-
-_MAX_SWEEPS = 1000
 
 
 @dataclass(eq=False)
@@ -31,7 +30,7 @@ class LikelihoodFit(Fit):
     dual: Array
 
     def eta(self, columns: Array) -> Array:
-        return (self.theta[:, columns].T @ self.dual).T
+        return product(self.theta[:, columns].T, self.dual).T
 
     def diagonal_correction(self) -> Array:
         return self.theta.multiply(self.eta(np.arange(len(self.dual)))).sum(axis=0)
@@ -55,7 +54,7 @@ def solve_likelihood(
     weights = penalty if zeros is None else np.where(zeros, np.inf, penalty)
     program = Likelihood(correlation, weights)
     # Θ̂ is block diagonal over the components of the graph |R̂ᵢⱼ| > wᵢⱼ.
-    linked = sparse.csr_array(np.abs(correlation) > weights)
+    linked = sparse_rows(np.abs(correlation) > weights)
     count, labels = connected_components(linked, directed=False)
     if count == 1:
         solved = _solve_component((program, warm.point, b""), settings, warm.problems)
@@ -64,7 +63,7 @@ def solve_likelihood(
     warm.point = solved.point
     theta, dual = solved.point
     return LikelihoodFit(
-        sparse.csr_array(theta).T, solved.report, solved.repairs, program, penalty, dual
+        sparse_rows(theta).T, solved.report, solved.repairs, program, penalty, dual
     )
 
 
@@ -105,10 +104,10 @@ def _solve_component(
     if not settings.native:
         answers = _conic_answers(program, settings, problems, key)
         return first_certified(answers, program.certify, settings, program.polish)
-    solved = first_certified(_native_answers(program, start, settings), program.certify, settings)
+    solved = first_certified(native_answers(program, start, settings), program.certify, settings)
     if settings.tol < solved.report.max() < kkt.FAILED.max():
         return first_certified([solved.point], program.certify, settings, program.polish)
-    return solved
+    return replace(solved, repairs=Counter())  # further sweeps are the method, not a repair
 
 
 def _conic_answers(
@@ -132,41 +131,3 @@ def _conic_answers(
     problem.parameters()[0].value = size
     warm = settings.solver == cp.SCS
     return conic.attempts(problem, settings, lambda: program.read(problem), warm)
-
-
-def _native_answers(
-    program: Likelihood, start: Point | None, settings: Settings
-) -> Iterator[Point]:
-    """Yield ever more converged points."""
-    correlation, weights = np.array(program.covariance), program.weights
-    if not weights.any():
-        inverse = linalg.inv(correlation)
-        yield Point((inverse + inverse.T) / 2, np.zeros_like(inverse))
-        return
-    from cvxggm.solvers.glasso_kernel import sweep  # loads Numba
-
-    identity = np.eye(len(weights))
-    theta, dual = start or Point(identity, identity - correlation)
-    # Shrinking a dual point toward zero until it is feasible keeps R̂ + Y positive definite.
-    beyond = np.abs(dual) > weights + settings.tol
-    fitted = correlation + dual * np.min(weights[beyond] / np.abs(dual[beyond]), initial=1.0)
-    np.fill_diagonal(fitted, 1.0)
-    coefficients = identity - theta / np.diag(theta)[:, None]
-    change, goal = 0.01, settings.tol / 4
-    for count in settings.workers.track(range(1, _MAX_SWEEPS + 1), "sweeps"):
-        change = sweep(correlation, weights, fitted, coefficients, min(change, 0.01) / 50)
-        if change <= goal or count == _MAX_SWEEPS or not np.isfinite(change):
-            yield _point_from(program, fitted, coefficients)
-            if not change > 1e-14:
-                return
-            goal = change / 5
-
-
-def _point_from(program: Likelihood, fitted: Array, coefficients: Array) -> Point:
-    """Read Θ̂ off the column regressions, and Y off the fitted covariance."""
-    with np.errstate(all="ignore"):  # the certificate reports a diverged run
-        diagonal = 1 / (1 - np.einsum("jk,jk->j", fitted, coefficients))
-        half = coefficients * (-diagonal / 2)[:, None]
-        theta = np.where(half * half.T > 0, half + half.T, 0.0)
-    np.fill_diagonal(theta, diagonal)
-    return Point(theta, l1.subgradient(theta, fitted - program.covariance, program.weights))

@@ -123,12 +123,13 @@ def _solve_natively(
     if isinstance(program, Refit):
         return program.least_squares(correlation, nodes)
     assert isinstance(program, L1Regression)
-    from cvxggm.solvers.lasso_kernel import nodewise_lasso  # loads Numba
+    from cvxggm.runtime.compiled import frozen  # loads Numba
+    from cvxggm.solvers.lasso_kernel import nodewise_lasso
 
     if start is None:
-        start = Regressions(nodes, nodes[:, None], *np.zeros((3, len(nodes), 1)))
+        start = Regressions(nodes, nodes[:, None].copy(), *np.zeros((3, len(nodes), 1)))
     root = isinstance(program, SqrtLasso)
     index, gamma, dual = nodewise_lasso(
-        correlation, nodes, program.lam[nodes], root, start.index, start.gamma, tol / 100
+        frozen(correlation), nodes, program.lam[nodes], root, start.index, start.gamma, tol / 100
     )
     return Regressions(nodes, index, gamma, dual, np.zeros_like(gamma))

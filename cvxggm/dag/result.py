@@ -1,0 +1,220 @@
+"""Inference for the edges of a DAG with equal error variances."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvxggm.arguments import listing
+from cvxggm.arrays import Array
+from cvxggm.dag import assumptions
+from cvxggm.dag.ordering import Ordering, default_max_parents, default_penalty, find_ordering
+from cvxggm.dag.regressions import debiased_weights
+from cvxggm.data.sample import Sample, as_sample
+from cvxggm.errors import InputError
+from cvxggm.estimators.base import Estimator, check_estimator
+from cvxggm.estimators.nodewise import NodewiseSqrtLasso
+from cvxggm.estimators.penalty import aligned
+from cvxggm.estimators.solution import Solution, describe_solver
+from cvxggm.estimators.tuning import Validation
+from cvxggm.inference.diagnostics import support_notes
+from cvxggm.inference.entries import Entries, Stored
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.network import Network
+from cvxggm.solvers.settings import Settings, resolve
+
+
+class DagResult(Network):
+    """Intervals and tests for a directed network, from `infer_dag`. They take the order as right.
+
+    Attributes
+    ----------
+    order : list
+        The names, causes first.
+    weights : Estimates
+        Entry [k, j] is the weight of k → j. Where the order rules that out, the estimate is 0 and
+        the standard error, p-value and interval are NaN.
+    ruled_out : DataFrame
+        True at those entries.
+    l0_weights : DataFrame
+        The ℓ₀ graph, with its least-squares weights.
+    score : float
+        Its value of p·log(mean residual variance) + p + λ²·edges.
+    exact : bool
+        Whether that score is proven to be the least.
+    residual_variances : Series
+        Of each node given its ℓ₀ parents, in the units of the data.
+    equal_variance_pvalue : float
+        Bartlett's test that they are equal, or proportional to the `variances` given.
+    solver : str
+        The solver that ran.
+    kkt : KKTReport
+        The worst of all regressions.
+    """
+
+    directed = True
+    _title = "Directed acyclic graph"
+    _weight = "weight"
+
+    def __init__(
+        self,
+        sample: Sample,
+        ordering: Ordering,
+        given: bool,
+        variances: Array,
+        estimator: Estimator,
+        settings: Settings,
+    ) -> None:
+        self._sample, self._estimator, self._settings = sample, estimator, settings
+        self._given, self._rank = given, np.argsort(ordering.order)
+        self.order = [sample.names[j] for j in ordering.order]
+        self.score, self.exact, self.solver = ordering.score, ordering.exact, settings.solver
+
+        fitted = debiased_weights(sample, ordering.order, estimator, settings)
+        self.kkt, self._repairs = fitted.kkt, fitted.repairs
+        source = Stored(fitted.estimate, fitted.se)
+        self.weights = Estimates(sample.names, source, settings.workers, symmetric=False)
+        # Each pair has one possible direction, so the edge tables read a symmetric matrix.
+        self._pairs = Stored(fitted.estimate + fitted.estimate.T, np.fmax(fitted.se, fitted.se.T))
+
+        labels, spread = self.weights.estimate.index, np.sqrt(variances)
+        self.ruled_out = pd.DataFrame(self._rank[:, None] >= self._rank, labels, labels)
+        self.l0_weights = pd.DataFrame(ordering.weights * spread / spread[:, None], labels, labels)
+        self.residual_variances = pd.Series(ordering.residual_variances * variances, labels)
+        dof = np.maximum(sample.dof - np.count_nonzero(ordering.weights, axis=0), 1)
+        self.equal_variance_pvalue = pvalue = assumptions.equal_variance_pvalue(
+            ordering.residual_variances, dof, sample.n
+        )
+        notes = list(support_notes(sample, fitted.parents))
+        if not given:
+            notes += assumptions.ordering_notes(sample, ordering.residual_variances, pvalue)
+        super().__init__(sample.names, settings.workers, notes)
+
+    def solution_for(self, node: Hashable) -> Solution:
+        """Solve again the nodewise program of a node and its predecessors.
+
+        The last column of the solution is the node's regression, and ``problem(node)`` its cvxpy
+        problem. The whole of it is the surrogate inverse for the next node.
+        """
+        rank = self._rank[self._sample._positions([node], "solution_for")[0]]
+        if rank == 0:
+            raise InputError(f"{node!r} comes first in the order, so it has no regression.")
+        leading = self._sample._select(np.argsort(self._rank)[: rank + 1])
+        return self._estimator._solve(leading, self._settings)
+
+    def _tested(self, rows: Array, columns: Array) -> Entries:
+        return self._pairs(rows, columns)
+
+    def _ends(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        forward = self._rank[rows] < self._rank[columns]
+        return np.where(forward, rows, columns), np.where(forward, columns, rows)
+
+    def _facts(self) -> dict[str, str]:
+        search = "exact search" if self.exact else "not proven best"
+        edges = np.count_nonzero(self.l0_weights)
+        return {
+            "data": repr(self._sample),
+            "order": f"{listing(self.order, 12)} ({'given' if self._given else 'estimated'})",
+            "ℓ₀ graph": f"{edges} edges, score {self.score:.6g}, {search}",
+            "variances": f"p = {self.equal_variance_pvalue:.2g} for being equal",
+            "estimator": f"{type(self._estimator).__name__}; intervals take the order as right",
+            "solver": describe_solver(self.solver, self.kkt, self._repairs),
+        }
+
+
+def infer_dag(
+    data: Any,
+    order: Sequence[Hashable] | None = None,
+    *,
+    estimator: Estimator | None = None,
+    variances: Any = None,
+    l0_lam: float | None = None,
+    max_parents: int | None = None,
+    search: str = "auto",
+    solver: str = "auto",
+    missing: str = "error",
+    **options: Any,
+) -> DagResult:
+    """Order the variables of a linear DAG, and give an interval and a test for each edge.
+
+    Parameters
+    ----------
+    data : DataFrame, array or Sample
+        Observations in rows, in their own units: the order is read from their variances.
+    order : list of names or positions, optional
+        A known order, causes first. Equal error variances are then not needed.
+    estimator : Estimator, optional
+        The nodewise program for the regressions on predecessors; by default `NodewiseSqrtLasso`.
+        Its `tau` has no effect, since the surrogate inverse always uses τ̃.
+    variances : sequence, Series or dict, optional
+        The error variances, if they are known up to a constant but are not equal.
+    l0_lam : float, optional
+        Each edge of the ℓ₀ graph costs its square; by default (log n + 2 log p)/n.
+    max_parents : int, optional
+        The most parents in the ℓ₀ graph; by default n/(2 log p).
+    search : {"auto", "exact", "greedy"}
+        "auto" is exact up to 15 variables.
+    solver, missing, **options
+        As in `infer`.
+
+    Returns
+    -------
+    DagResult
+    """
+    estimator = NodewiseSqrtLasso() if estimator is None else _regression_estimator(estimator)
+    sample = as_sample(data, missing)
+    p, n = sample.p, sample.n
+    job = estimator._whole_job(sample)
+    settings = resolve(job._replace(seconds=job.seconds * p / 2), solver, **options)
+    known = _error_variances(variances, sample)
+    if order is None:
+        assumptions.check_identifiable(sample)
+    ordering = find_ordering(
+        sample.covariance / np.sqrt(np.outer(known, known)),
+        n,
+        lam=default_penalty(p, n) if l0_lam is None else l0_lam,
+        max_parents=default_max_parents(p, n) if max_parents is None else max_parents,
+        search=search,
+        order=None if order is None else _order_positions(order, sample),
+    )
+    return DagResult(sample, ordering, order is not None, known, estimator, settings)
+
+
+def _regression_estimator(estimator: Any) -> Estimator:
+    name = type(check_estimator(estimator)).__name__
+    if not estimator._nodewise:
+        raise InputError(
+            f"infer_dag needs a nodewise estimator, such as NodewiseSqrtLasso or NodewiseLasso; "
+            f"{name} is one joint program."
+        )
+    sized = np.ndim(estimator._rule) or getattr(estimator, "support", None) is not None
+    if sized or isinstance(estimator._rule, Validation):
+        raise InputError(
+            f"infer_dag solves {name} on many subsets of the variables, so it cannot take a "
+            f"per-node lam, a support or Validation. Give one number, or another rule."
+        )
+    return estimator
+
+
+def _order_positions(order: Sequence[Hashable], sample: Sample) -> Array:
+    listed = [order] if isinstance(order, str) else list(order)
+    by_position = set(listed) == set(range(sample.p)) != set(sample.names)
+    found = np.array(listed, dtype=int) if by_position else sample._positions(listed, "order")
+    counts = np.bincount(found, minlength=sample.p)
+    if (counts != 1).any():
+        wrong = listing(sample.names[j] for j in np.flatnonzero(counts != 1))
+        raise InputError(f"order must list every variable once; it omits or repeats {wrong}.")
+    return found
+
+
+def _error_variances(variances: Any, sample: Sample) -> Array:
+    if variances is None:
+        return np.ones(sample.p)
+    if isinstance(variances, Mapping):
+        variances = pd.Series(variances)
+    values = np.asarray(aligned(variances, sample, "variances"))
+    numbers = values.shape == (sample.p,) and values.dtype.kind in "iuf"
+    if not numbers or not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"variances must be {sample.p} positive numbers, one for each variable.")
+    return values.astype(float)

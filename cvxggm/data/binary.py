@@ -1,0 +1,36 @@
+"""Two-valued columns, coded as −1 and +1."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvxggm.arguments import listing
+from cvxggm.data import frames
+from cvxggm.data.sample import Sample
+from cvxggm.errors import InputError
+
+
+def as_spins(data: Any, missing: str) -> tuple[Sample, pd.DataFrame]:
+    """Return the sample of ±1 columns, and a table of which value became which."""
+    if isinstance(data, Sample):
+        raise InputError("A binary network needs the table itself, not a Sample.")
+    frame = frames.as_frame(data)
+    frames.check_size(*frame.shape)
+    keep = frames.complete_rows(frames.absent_cells(frame), list(frame.columns), missing)
+    frames.check_size(int(keep.sum()), frame.shape[1])
+    # Sorted, so that +1 is the larger number, True, or the later word or category.
+    codes, values = zip(
+        *(pd.factorize(column[keep], sort=True) for _, column in frame.items()), strict=True
+    )
+    if wrong := [j for j, found in enumerate(values) if len(found) != 2]:
+        raise InputError(
+            f"Each column of a binary network must take exactly two values, and these do not: "
+            f"{listing(frame.columns[wrong])} (the first takes {len(values[wrong[0]])}: "
+            f"{listing(values[wrong[0]], 4)}). Recode them, or leave them out."
+        )
+    spins = pd.DataFrame(2.0 * np.column_stack(codes) - 1, columns=frame.columns)
+    sample = Sample.from_data(spins)
+    sample.dropped = int((~keep).sum())
+    coding = pd.DataFrame([list(pair) for pair in values], frame.columns, [-1, 1], dtype=object)
+    return sample, coding

@@ -1,0 +1,57 @@
+"""Faster forms of the few matrix operations in which large jobs spend their time."""
+
+import numpy as np
+from scipy import sparse
+
+from cvxggm.arrays import Array
+from cvxggm.runtime.parallel import SERIAL, Workers, column_blocks
+
+# Below this many dense entries SciPy is quick enough, and nobody should wait for a compiler.
+_WORTH_COMPILING = 200_000
+
+
+def product(rows: sparse.sparray, matrix: Array) -> Array:
+    """Return ``rows @ matrix``."""
+    if matrix.size < _WORTH_COMPILING:
+        return rows @ matrix
+    from cvxggm.runtime.compiled import add_product, frozen  # loads Numba
+
+    rows = rows.tocsr()
+    total = np.zeros((rows.shape[0], matrix.shape[1]))
+    pointers, index = (np.asarray(part, dtype=np.int64) for part in (rows.indptr, rows.indices))
+    add_product(total, pointers, index, rows.data, frozen(matrix))
+    return total
+
+
+def sparse_rows(matrix: Array) -> sparse.csr_array:
+    """Return ``csr_array(matrix)``, several times sooner."""
+    flat = np.flatnonzero(matrix != 0)
+    return sparse.csr_array((matrix.flat[flat], np.divmod(flat, matrix.shape[1])), matrix.shape)
+
+
+def mirror(matrix: Array, workers: Workers) -> None:
+    """Copy the upper triangle onto the lower, by tiles that fit in cache."""
+    spans = [slice(block[0], block[-1] + 1) for block in column_blocks(len(matrix), 128)]
+
+    def fill(k: int) -> None:
+        for span in spans[:k]:
+            matrix[spans[k], span] = matrix[span, spans[k]].T
+        corner = matrix[spans[k], spans[k]]
+        corner[...] = np.where(np.tri(len(corner), dtype=bool), corner.T, corner)
+
+    team = workers if len(matrix) > 1000 else SERIAL
+    list(team.map(fill, range(len(spans)), work="local", label="mirroring"))
+
+
+def gram(data: Array) -> Array:
+    """Return XᵀX/n. Threads of our own also share out the cost of touching fresh memory."""
+    n, p = data.shape
+    matrix = np.empty((p, p))
+
+    def fill(block: Array) -> None:
+        rows, rest = slice(block[0], block[-1] + 1), slice(block[0], p)
+        np.matmul(data[:, rows].T / n, data[:, rest], out=matrix[rows, rest])
+
+    list(Workers().map(fill, column_blocks(p, 256), work="local", label="correlations"))
+    mirror(matrix, Workers())
+    return matrix

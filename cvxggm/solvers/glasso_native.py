@@ -1,0 +1,76 @@
+"""The graphical Lasso kernel, driven from a starting point to ever more converged ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg, sparse
+
+from cvxggm.arrays import Array
+from cvxggm.programs.likelihood import Likelihood, Point
+from cvxggm.solvers.settings import Settings
+
+_MAX_SWEEPS = 1000
+# Once changes are this small, overshooting each step is safe and saves a third of the sweeps.
+_SETTLING = 0.01
+_RELAXATION = 1.4
+
+
+def native_answers(program: Likelihood, start: Point | None, settings: Settings) -> Iterator[Point]:
+    """Yield a point whenever the sweeps have settled; each is tighter than the last."""
+    if not program.weights.any():
+        inverse = linalg.inv(program.covariance)
+        yield Point((inverse + inverse.T) / 2, np.zeros_like(inverse))
+        return
+    from cvxggm.runtime.compiled import frozen  # loads Numba
+    from cvxggm.solvers.glasso_kernel import sweep
+
+    weights = program.weights.copy()
+    np.fill_diagonal(weights, np.inf)
+    fitted = _feasible_start(program.covariance, weights, start, settings.tol)
+    index, beta, sizes = _regressions(len(weights), start)
+    state = frozen(program.covariance), weights, fitted, frozen(fitted), index, beta, sizes
+    change, goal = _SETTLING, settings.tol / 3
+    for count in settings.workers.track(range(1, _MAX_SWEEPS + 1), "sweeps"):
+        change = sweep(
+            *state, min(change, _SETTLING) / 50, _RELAXATION if change < _SETTLING else 1.0
+        )
+        if change <= goal or count == _MAX_SWEEPS or not np.isfinite(change):
+            yield _point(program, fitted, index, beta, sizes)
+            if not change > 1e-14:
+                return
+            goal = change / 5
+
+
+def _feasible_start(correlation: Array, weights: Array, start: Point | None, tol: float) -> Array:
+    """Shrink a dual point toward zero until it is feasible, which keeps R̂ + Y definite."""
+    dual = -correlation if start is None else start.dual
+    beyond = np.abs(dual) > weights + tol
+    fitted = dual * np.min(weights[beyond] / np.abs(dual[beyond]), initial=1.0)
+    fitted += correlation
+    np.fill_diagonal(fitted, 1.0)
+    return fitted
+
+
+def _regressions(p: int, start: Point | None) -> tuple[Array, Array, Array]:
+    """Return each column's support, coefficients and their count, as the kernel keeps them."""
+    if start is None:
+        return np.empty((p, p), np.int64), np.empty((p, p)), np.zeros(p, np.int64)
+    coefficients = np.eye(p) - start.theta / np.diag(start.theta)[:, None]
+    index = np.argsort(coefficients == 0, axis=1, kind="stable")
+    return index, np.take_along_axis(coefficients, index, axis=1), np.sum(coefficients != 0, axis=1)
+
+
+def _point(program: Likelihood, fitted: Array, index: Array, beta: Array, sizes: Array) -> Point:
+    """Read Θ̂ off the column regressions, and Y off the fitted covariance."""
+    row, place = np.nonzero(np.arange(sizes.max()) < sizes[:, None])
+    column, coefficient = index[row, place], beta[row, place]
+    with np.errstate(all="ignore"):  # the certificate reports a diverged run
+        diagonal = 1 / (1 - np.bincount(row, fitted[row, column] * coefficient, len(sizes)))
+        half = sparse.csr_array((-coefficient * diagonal[row] / 2, (row, column)), fitted.shape)
+        entries = (half + half.T).multiply(half.multiply(half.T) > 0).tocoo()
+    theta, support = np.diag(diagonal), (entries.row, entries.col)
+    theta[support] = entries.data
+    dual = fitted - program.covariance
+    np.clip(dual, -program.weights, program.weights, out=dual)
+    dual[support] = np.copysign(program.weights[support], entries.data)
+    return Point(theta, dual)

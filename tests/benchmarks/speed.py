@@ -1,0 +1,163 @@
+"""Time and memory, as ratios measured in one run.
+
+    python tests/benchmarks/speed.py [nodewise] [glasso] [conic] [memory] [growth]
+
+Run it on an idle machine. Each of our times is the best of a few warm runs.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import peers
+from scipy import sparse
+
+import cvxggm as cg
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+SQRT = cg.NodewiseSqrtLasso()
+
+
+def model1(p, n):
+    """Standardised data from Model 1, built from its bands so that no p×p matrix is needed."""
+    bands = [(1, 0.5, 0.4), (2, 1, 0.6)]
+    blocks = [
+        sparse.diags_array([c, b, a, b, c], offsets=range(-2, 3), shape=(p // 2,) * 2, dtype=float)
+        for a, b, c in bands
+    ]
+    data = cg.theory.sample_gaussian(sparse.block_diag(blocks), n, seed=0)
+    return np.ascontiguousarray((data - data.mean(axis=0)) / data.std(axis=0))
+
+
+def real(name):
+    return cg.read_table(DATA / name) if (DATA / name).exists() else print(f"{name}: absent")
+
+
+def best(work, repeats=5):
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def line(label, seconds, residual=None, ratio=""):
+    kkt = "" if residual is None else f"residual {residual:.0e}"
+    print(f"  {label:<46} {seconds:8.3f} s  {kkt:<15} {ratio}", flush=True)
+
+
+def peer(label, run, ours, target):
+    if run is None:
+        print(f"  {label:<46} absent")
+    else:
+        line(label, *run, f"{run[0] / ours:.1f}× ours" + f" (target {target}×)" * bool(target))
+
+
+def all_pvalues(label, data, estimator=SQRT, ratio=lambda seconds: ""):
+    seconds = best(lambda: cg.infer(data, estimator, solver="native").precision.pvalue)
+    line(label, seconds, estimator.solve(data, "native").kkt.residual, ratio(seconds))
+    return seconds
+
+
+def nodewise():
+    data = model1(2000, 400)
+    ours = all_pvalues("square-root Lasso, p = 2000, all p-values", data)
+    peer("R huge, mb", peers.r_huge(data, np.sqrt(np.log(2000) / 400)), ours, 4)
+    all_pvalues("refit", data, cg.NodewiseRefit(), lambda t: f"{t / ours:.1f}× ours (at most 3×)")
+    data = model1(5000, 400)
+    line("XᵀX, p = 5000", gram := best(lambda: data.T @ data))
+    label = "square-root Lasso, p = 5000, all p-values"
+    ours = all_pvalues(label, data, ratio=lambda t: f"{t / gram:.1f}× XᵀX (at most 8×)")
+    if (data := real("riboflavin.csv.gz")) is not None:
+        all_pvalues("riboflavin", data, ratio=lambda t: f"{t / ours:.1f}× p = 5000 (at most 2×)")
+
+
+def glasso():
+    cases = [("p = 1000", model1(1000, 400), 100, 150)]
+    cases += [("S&P 500", real("sp500_logreturns.csv.gz"), 8, None)]
+    for label, data, r_target, sklearn_target in cases:
+        if data is None:
+            continue
+        sample, estimator = cg.Sample.from_data(data), cg.NormalizedGraphicalLasso()
+        ours = best(lambda: estimator.solve(sample, "native"))  # noqa: B023
+        solution = estimator.solve(sample, "native")
+        problem = sample.correlation, solution.lam
+        residual = peers.glasso_residual(problem[0], solution.theta, problem[1])
+        line(f"graphical Lasso, {label}", ours, residual)
+        peer("R glasso", peers.r_glasso(*problem), ours, r_target)
+        peer("scikit-learn", peers.sklearn_glasso(*problem), ours, sklearn_target)
+
+
+def plain(data, dantzig, solver):
+    """One fresh cvxpy problem per node over all other variables, as one would first write it."""
+    (n, p), start = data.shape, time.perf_counter()
+    lam = np.sqrt(np.log(p) / n)
+    for j in range(p):
+        others, gamma = np.delete(data, j, axis=1), cp.Variable(p - 1)
+        if dantzig:
+            score = others.T @ data[:, j] / n - (others.T @ others / n) @ gamma
+            problem = cp.Problem(cp.Minimize(cp.norm1(gamma)), [cp.norm_inf(score) <= lam])
+        else:
+            loss = cp.norm2(data[:, j] - others @ gamma) / np.sqrt(n)
+            problem = cp.Problem(cp.Minimize(loss + lam * cp.norm1(gamma)))
+        problem.solve(solver=solver)
+    return (time.perf_counter() - start,)
+
+
+def conic():
+    data, solver = model1(300, 200), "ECOS" if "ECOS" in cp.installed_solvers() else "CLARABEL"
+    dantzig = cg.NodewiseDantzig(np.sqrt(np.log(300) / 200))
+    for label, estimator, target in (("square-root Lasso", SQRT, 8), ("Dantzig", dantzig, 20)):
+        ours = best(lambda: estimator.solve(data, solver), 2)  # noqa: B023
+        residual = estimator.solve(data, solver).kkt.residual
+        line(f"{label} through {solver}, p = 300, one core", ours, residual)
+        peer("the plain declaration", plain(data, estimator is dantzig, solver), ours, target)
+
+
+def edges_alone(name, p, n):
+    """Print the time and the peak memory of this process for one network."""
+    estimator = getattr(cg, name)()
+    cg.infer(model1(600, 100), estimator, solver="native").edges()
+    data, times = model1(int(p), int(n)), []
+    for _ in range(2):
+        start = time.perf_counter()
+        cg.infer(data, estimator).edges()
+        times.append(time.perf_counter() - start)
+    print(json.dumps([min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024]))
+
+
+def edges(name, p, n):
+    command = [sys.executable, __file__, "edges_alone", name, str(p), str(n)]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def memory():
+    for name in ("NodewiseSqrtLasso", "NodewiseRefit"):
+        (small, _), (large, peak) = edges(name, 5000, 500), edges(name, 20_000, 500)
+        line(f"{name}, edges at p = 5000, n = 500", small)
+        ratio = f"{large / small:.1f}× (at most 20×), peak {peak / 1e9:.2f} GB (under 4)"
+        line("the same at p = 20,000", large, ratio=ratio)
+
+
+def growth():
+    for p, n in [(1000, 400), (2000, 400), (5000, 400), (10_000, 400), (2000, 100), (2000, 6400)]:
+        seconds, peak = edges("NodewiseRefit", p, n)
+        line(f"default method, edges at p = {p}, n = {n}", seconds, ratio=f"{peak / 1e9:.2f} GB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", cg.InferenceWarning)
+    if sys.argv[1:2] == ["edges_alone"]:
+        edges_alone(*sys.argv[2:])
+    else:
+        for part in sys.argv[1:] or ["nodewise", "glasso", "conic", "memory", "growth"]:
+            print(part)
+            globals()[part]()
