@@ -11,8 +11,10 @@ from cvxggm.theory.models import (
     random_graph,
 )
 from cvxggm.theory.samplers import sample_dag, sample_gaussian, sample_ising, sample_t
+from cvxggm.theory.study import coverage_study
 
 __all__ = [
+    "coverage_study",
     "hub_graph",
     "ising_chain",
     "ising_grid",

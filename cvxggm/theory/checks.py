@@ -1,23 +1,17 @@
-"""Checks of the arguments of the simulation models and samplers."""
+"""Checks of the seeds, vectors and matrices that describe a model."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg, sparse
 
 from cvxggm.errors import InputError
 
 
-def count(value: Any, name: str, minimum: int = 1) -> int:
-    """Return `value` as an integer of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise InputError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
-    return int(value)
-
-
 def number(value: Any, name: str) -> float:
-    """Return `value` as a finite float."""
+    """Return `value` as a finite float of either sign."""
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise InputError(f"{name} must be a finite number; got {value!r}.")
     return float(value)
@@ -56,6 +50,17 @@ def require_symmetric(matrix: Any, name: str) -> None:
     """Refuse a dense or sparse matrix that is not symmetric up to rounding."""
     if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
         raise InputError(f"{name} must be symmetric; fill in both of its triangles alike.")
+
+
+def precision_matrix(values: Any) -> np.ndarray:
+    """Return a true precision matrix as a dense array, symmetric and positive definite."""
+    matrix = square(values.toarray() if sparse.issparse(values) else values, "precision")
+    require_symmetric(matrix, "precision")
+    try:
+        linalg.cholesky(matrix)
+    except linalg.LinAlgError as error:
+        raise InputError("precision must be positive definite; raise its diagonal.") from error
+    return (matrix + matrix.T) / 2
 
 
 def per_node(values: ArrayLike, p: int, name: str) -> np.ndarray:

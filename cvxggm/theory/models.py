@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from cvxggm.errors import InputError
+from cvxggm.arguments import check_count, check_number
 from cvxggm.theory import checks
 
 
@@ -23,7 +23,7 @@ def model1(p: int = 100) -> np.ndarray:
     -------
     ndarray of shape (p, p)
     """
-    p = checks.count(p, "p", minimum=2)
+    check_count("p", p, 2)
     return linalg.block_diag(_banded([1.0, 0.5, 0.4], p // 2), _banded([2.0, 1.0, 0.6], p - p // 2))
 
 
@@ -46,7 +46,8 @@ def model2(p: int = 100, *, seed: Any = 0) -> np.ndarray:
     -------
     ndarray of shape (p, p)
     """
-    p, rng = checks.count(p, "p", minimum=3), checks.generator(seed)
+    check_count("p", p, 3)
+    rng = checks.generator(seed)
     block = np.arange(p) // (p // 3)
     inside = (block[:, None] == block) & (block < 3)
     present = rng.random((p, p)) < np.where(inside, 0.07, 0.07 / 5)
@@ -68,7 +69,8 @@ def model3(p: int = 100) -> np.ndarray:
     -------
     ndarray of shape (p, p)
     """
-    return linalg.toeplitz(0.5 ** np.arange(checks.count(p, "p")))
+    check_count("p", p, 1)
+    return linalg.toeplitz(0.5 ** np.arange(p))
 
 
 def hub_graph(p: int) -> np.ndarray:
@@ -86,7 +88,7 @@ def hub_graph(p: int) -> np.ndarray:
     -------
     ndarray of shape (p, p)
     """
-    p = checks.count(p, "p")
+    check_count("p", p, 1)
     nodes = np.arange(p)
     edges = np.zeros((p, p))
     edges[nodes - nodes % 11, nodes] = 0.3
@@ -109,7 +111,8 @@ def random_graph(p: int, *, seed: Any = 0) -> np.ndarray:
     -------
     ndarray of shape (p, p)
     """
-    p, rng = checks.count(p, "p"), checks.generator(seed)
+    check_count("p", p, 1)
+    rng = checks.generator(seed)
     rows, columns = np.nonzero(rng.random((p, p)) < 4 / p)
     edges = np.zeros((p, p))
     edges[rows, columns] = _signs(rng, rows.size) * rng.uniform(0.2, 0.5, rows.size)
@@ -136,9 +139,9 @@ def random_dag(p: int, *, edges_per_node: float = 1.5, seed: Any = 0) -> np.ndar
     ndarray of shape (p, p)
         Entry ``[k, j]`` is the weight of the edge k → j.
     """
-    p, rng = checks.count(p, "p"), checks.generator(seed)
-    if checks.number(edges_per_node, "edges_per_node") < 0:
-        raise InputError(f"edges_per_node must be at least 0; got {edges_per_node!r}.")
+    check_count("p", p, 1)
+    rng = checks.generator(seed)
+    check_number("edges_per_node", edges_per_node, zero=True)
     causes, effects = rng.permutation(p)[np.array(np.triu_indices(p, 1))]
     size = round(min(edges_per_node * p, causes.size))
     chosen = rng.choice(causes.size, size, replace=False)
@@ -164,7 +167,8 @@ def ising_chain(p: int, *, coupling: float = 0.3, seed: Any = 0) -> np.ndarray:
     ndarray of shape (p, p)
         Symmetric, with a zero diagonal.
     """
-    return _couplings(np.eye(checks.count(p, "p"), k=1), coupling, seed)
+    check_count("p", p, 1)
+    return _couplings(np.eye(p, k=1), coupling, seed)
 
 
 def ising_grid(side: int, *, coupling: float = 0.3, seed: Any = 0) -> np.ndarray:
@@ -184,7 +188,7 @@ def ising_grid(side: int, *, coupling: float = 0.3, seed: Any = 0) -> np.ndarray
     ndarray of shape (side², side²)
         Symmetric, with a zero diagonal.
     """
-    side = checks.count(side, "side")
+    check_count("side", side, 1)
     chain, identity = np.eye(side, k=1), np.eye(side)
     return _couplings(np.kron(identity, chain) + np.kron(chain, identity), coupling, seed)
 

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import softmax
 
+from cvxggm.arguments import check_count, check_number
 from cvxggm.errors import InputError, TooLargeError
 from cvxggm.theory import checks
 
@@ -30,7 +31,8 @@ def sample_gaussian(precision: Any, n: int, *, seed: Any = None) -> np.ndarray:
     -------
     ndarray of shape (n, p)
     """
-    n, rng = checks.count(n, "n"), checks.generator(seed)
+    check_count("n", n, 1)
+    rng = checks.generator(seed)
     # With Θ = UᵀU and z standard normal, U⁻¹z has covariance Θ⁻¹.
     try:
         if sparse.issparse(precision):
@@ -63,7 +65,8 @@ def sample_t(precision: Any, n: int, *, df: float, seed: Any = None) -> np.ndarr
     -------
     ndarray of shape (n, p)
     """
-    if checks.number(df, "df") <= 2:
+    check_number("df", df)
+    if df <= 2:
         raise InputError(f"df must be above 2, or the covariance does not exist; got {df!r}.")
     rng = checks.generator(seed)
     return sample_gaussian(precision, n, seed=rng) * np.sqrt((df - 2) / rng.chisquare(df, (n, 1)))
@@ -90,7 +93,8 @@ def sample_dag(
     ndarray of shape (n, p)
     """
     weights = checks.square(weights, "weights")
-    p, n = len(weights), checks.count(n, "n")
+    check_count("n", n, 1)
+    p = len(weights)
     variances = checks.per_node(variances, p, "variances")
     if (variances <= 0).any():
         raise InputError(f"variances must be positive; the smallest is {variances.min():g}.")
@@ -125,7 +129,8 @@ def sample_ising(
     checks.require_symmetric(couplings, "couplings")
     if couplings.diagonal().any():
         raise InputError("couplings must have a zero diagonal; pass external fields as `fields`.")
-    p, n = len(couplings), checks.count(n, "n")
+    check_count("n", n, 1)
+    p = len(couplings)
     if p > MAX_ISING_NODES:
         raise TooLargeError(
             f"Exact sampling lists all 2^p states, so p can be at most {MAX_ISING_NODES}; got {p}. "

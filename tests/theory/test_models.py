@@ -92,7 +92,7 @@ def test_the_seed_decides_the_draw(model):
 @pytest.mark.parametrize("model", [theory.model1, theory.model3, theory.hub_graph, *SEEDED])
 @pytest.mark.parametrize("size", [0, 4.5, True, "4"])
 def test_a_bad_size_is_refused(model, size):
-    with pytest.raises(InputError, match="integer of at least"):
+    with pytest.raises(InputError, match="whole number of at least"):
         model(size)
 
 
