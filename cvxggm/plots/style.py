@@ -1,0 +1,68 @@
+"""What the figures share: colours, literal text, legends and new axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+
+from cvxggm.errors import InputError
+from cvxggm.inference.comparison import Comparison
+from cvxggm.inference.network import _PROCEDURES, Network, error_control
+
+# Okabe and Ito's blue and vermilion, which differ under every common colour blindness.
+POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
+INK, GREY, PALE = "#222222", "#888888", "#E8E8E8"
+# Text properties under which a name is never typeset as a formula.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """Return the caller's Axes, or those of a new figure of this size in inches."""
+    if ax is None:
+        import matplotlib.pyplot as plt  # only here, so that a bare Figure never involves pyplot
+
+        return plt.figure(figsize=(width, height), layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, or None; got {type(ax).__name__}.")
+    return ax
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Return the width and height of the Axes, once the figure's layout has placed them."""
+    figure = ax.figure.figure  # the root, if the Axes are in a subfigure
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    ax.apply_aspect()
+    return ax.bbox.width * 72 / figure.dpi, ax.bbox.height * 72 / figure.dpi
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], **options: Any) -> Legend:
+    """Add a legend whose labels stay literal, even those that start with an underscore."""
+    handles = [handle for handle, _ in entries]
+    box = ax.legend(handles, ["-"] * len(entries), **{"frameon": False, "fontsize": 9} | options)
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=label, **LITERAL)
+    return box
+
+
+def check_result(result: Any, function: str) -> None:
+    """Refuse anything but a result."""
+    if not isinstance(result, Network):
+        raise InputError(
+            f"{function} takes a result of infer, compare, infer_dag or infer_ising; "
+            f"got {type(result).__name__}."
+        )
+
+
+def quantity(result: Network) -> str:
+    """Name the strength of an edge."""
+    name = result._weight.replace("_", " ")
+    return f"difference in {name}" if isinstance(result, Comparison) else name
+
+
+def criterion(fdr: float | None, fwer: float | None, procedure: str | None) -> str:
+    """Say what makes an edge significant, such as "FDR 0.05"."""
+    rate, procedure = error_control(fdr, fwer, procedure)
+    return f"{_PROCEDURES[procedure]} {rate:g}"
