@@ -2,17 +2,25 @@
 
 import gzip
 import os
+import re
 import secrets
 import shutil
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cvxggm.errors import InputError
+from cvxggm.arguments import listing
+from cvxggm.errors import DataWarning, InputError, warn
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 StrPath = str | os.PathLike[str]
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> Path:
@@ -104,7 +112,38 @@ def write_csv(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] =
         text = csv_text(frame)
         # Excel needs the byte-order mark to recognise UTF-8; ASCII is spared it.
         data = text.encode("utf-8" if text.isascii() else "utf-8-sig")
-        temporary.write_bytes(gzip.compress(data, mtime=0) if temporary.suffix == ".gz" else data)
+        compressed = temporary.suffix.lower() == ".gz"
+        temporary.write_bytes(gzip.compress(data, mtime=0) if compressed else data)
+
+
+def write_graphml(graph: "nx.Graph", path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
+    """Write a graph as GraphML, for Cytoscape and Gephi.
+
+    Parameters
+    ----------
+    graph : networkx.Graph or DiGraph
+        As from ``to_networkx``. Each name, as text, becomes its node's id and label.
+    path : str or path
+        The file to write.
+    inputs : list of paths
+        Files that must not be replaced.
+    """
+    import networkx as nx
+
+    ids = {node: _NOT_XML.sub(lambda bad: ascii(bad[0])[1:-1], str(node)) for node in graph}
+    if repeated := [text for text, count in Counter(ids.values()).items() if count > 1]:
+        raise InputError(
+            f"Different variables read the same as text: {listing(repeated)}. Rename them."
+        )
+    if escaped := [node for node, text in ids.items() if text != str(node)]:
+        warn(
+            f"Characters that XML forbids were written as escapes in {listing(escaped)}.",
+            DataWarning,
+        )
+    named = nx.relabel_nodes(graph, ids)
+    nx.set_node_attributes(named, {text: text for text in named}, "label")
+    with atomic_output(path, inputs=inputs) as temporary:
+        nx.write_graphml(named, temporary, named_key_ids=True)
 
 
 def csv_text(frame: pd.DataFrame) -> str:

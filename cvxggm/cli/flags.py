@@ -1,0 +1,168 @@
+"""The flags, by group. Each means what the Python argument of the same name does."""
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from typing import Any
+
+# The library's classes go by name, so that --help need not import them.
+NODEWISE = {
+    "refit": "NodewiseRefit",
+    "sqrt-lasso": "NodewiseSqrtLasso",
+    "lasso": "NodewiseLasso",
+    "dantzig": "NodewiseDantzig",
+}
+METHODS = NODEWISE | {
+    "glasso": "GraphicalLasso",
+    "weighted-glasso": "WeightedGraphicalLasso",
+    "normalized-glasso": "NormalizedGraphicalLasso",
+    "mle": "MaximumLikelihood",
+}
+RULES = {"universal": "Universal", "cv": "CrossValidation", "ebic": "EBIC"}
+
+_NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+_LAM = "the penalty: a number, or the rule universal (default), cv or ebic"
+_JOBS = "the number of parallel workers; -1 for all cores"
+
+
+def gaussian_model(parser: ArgumentParser) -> None:
+    """Add the arguments of `infer` and its estimators."""
+    add = parser.add_argument_group("model").add_argument
+    _method(add, METHODS, "refit")
+    add("--lam", type=_penalty, help=_LAM)
+    add("--tau", choices=("hat", "tilde"), help="the noise level of sqrt-lasso, lasso and dantzig")
+    add("--se", choices=("gaussian", "sandwich"), help="sandwich errors need no normality")
+    _solving(add)
+
+
+def dag_model(parser: ArgumentParser) -> None:
+    """Add the arguments of `infer_dag`."""
+    add = parser.add_argument_group("model").add_argument
+    add("--order", **_NAMES, help="a known order, causes first; variances may then differ")
+    add(
+        "--variances",
+        **_NAMES | {"metavar": "V"},
+        help="the error variances up to a constant: numbers in the order of the columns, "
+        "or NAME=NUMBER for each variable",
+    )
+    add("--l0-lam", type=float, metavar="LAM", help="each edge of the l0 graph costs its square")
+    add("--max-parents", type=int, metavar="K", help="the most parents of a node in the l0 graph")
+    add("--search", choices=("auto", "exact", "greedy"), help="auto is exact up to 15 variables")
+    _method(add, NODEWISE, "sqrt-lasso")
+    add("--lam", type=_penalty, help=_LAM)
+    _solving(add)
+
+
+def ising_model(parser: ArgumentParser) -> None:
+    """Add the arguments of `infer_ising`."""
+    add = parser.add_argument_group("model").add_argument
+    add("--lam", type=_penalty, help="the penalty: a number, or universal (default)")
+    _solving(add)
+
+
+def edges(parser: ArgumentParser) -> None:
+    """Add the arguments of `summary`."""
+    add = parser.add_argument_group("which edges").add_argument
+    add("--fdr", type=float, metavar="Q", help="the false discovery rate (default 0.05)")
+    add("--fwer", type=float, metavar="ALPHA", help="control the family-wise error rate instead")
+    add(
+        "--procedure",
+        choices=("bh", "by", "holm"),
+        help="for --fdr, Benjamini-Hochberg (default) or Benjamini-Yekutieli; for --fwer, Holm",
+    )
+    add("--level", type=float, help="the coverage of each interval (default 0.95)")
+    add("--top", type=int, metavar="K", help="how many edges the summary lists (default 10)")
+
+
+def outputs(parser: ArgumentParser) -> None:
+    """Add the files to write."""
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        metavar="FILE",
+        help="write the significant edges: .csv, .csv.gz, .graphml, or - (CSV on standard output)",
+    )
+    add(
+        "--all-pairs",
+        action="store_true",
+        help="write every pair to --out, with p-values adjusted by Benjamini-Hochberg",
+    )
+    add("--plot", metavar="FILE", help="draw the network: .png, .pdf, .svg, .eps, .jpg or .tiff")
+    add("--groups", metavar="FILE", help="group the nodes of --plot; two columns: name, group")
+
+
+def sample(parser: ArgumentParser, *, gaussian: bool, two: bool) -> None:
+    """Add the arguments of `Sample.from_data` and `Sample.from_covariance`."""
+    add = parser.add_argument_group("data").add_argument
+    add("--missing", choices=("error", "drop"), help="drop leaves out incomplete rows")
+    if not gaussian:
+        return
+    add("--transform", choices=("normal_scores",), help="for skewed data: normalise the ranks")
+    add("--covariates", **_NAMES, help="columns to adjust for; text columns are categories")
+    add(
+        "--covariance",
+        type=int,
+        nargs="+" if two else 1,
+        metavar="N",
+        help="the input is a covariance or correlation matrix of N observations"
+        + two * "; give two numbers if A and B differ in size",
+    )
+
+
+def reading(parser: ArgumentParser) -> None:
+    """Add the arguments of `read_table`."""
+    add = parser.add_argument_group(
+        "reading",
+        "The format and the layout are detected; an error names the flag that it needs.\n"
+        "Lists of names are written a b c, or a,b,c.",
+    ).add_argument
+    switch: dict[str, Any] = {"action": "store_const", "const": True}
+    add("--transpose", **switch, help="the file has one variable in each row")
+    add("--columns", **_NAMES, help="use only these variables")
+    add("--exclude", **_NAMES, help="leave out these variables")
+    add("--keep", **_NAMES, help="use these columns even if they look like identifiers")
+    add("--binary", **switch, help="code two-valued text as 0 and 1, in alphabetical order")
+    add("--sheet", help="a workbook's sheet, by name or by number from 1")
+    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
+    add(
+        "--row-labels",
+        nargs="?",
+        const=True,
+        metavar="NAME",
+        help="the first column, or the named one, labels the rows",
+    )
+    add("--no-row-labels", dest="row_labels", **switch | {"const": False}, help="no column does")
+    add("--skip-lines", **_NAMES | {"metavar": "N"}, help="lines to ignore, numbered from 1")
+    add("--na-values", **_NAMES | {"metavar": "WORD"}, help="further codes that mean missing")
+    add("--sep", help="the separator: one character, tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="the encoding of a text file, such as cp1250")
+
+
+def study(parser: ArgumentParser) -> None:
+    """Add the arguments of `theory.paper_tables`."""
+    add = parser.add_argument
+    add("--tables", **_NAMES | {"metavar": "N"}, help="which of tables 1 to 4 (default all)")
+    add("--replications", type=int, metavar="R", help="samples for each table (default 100)")
+    add("--seed", type=int, help="seeds the samples (default 0)")
+    add("--n-jobs", type=int, metavar="N", help=_JOBS)
+    add("--model2", metavar="FILE", help="a precision matrix, without header, to use as Model 2")
+    add("--out", metavar="FILE", help="write the figures: .csv, .csv.gz, or - for standard output")
+
+
+def _method(add: Any, methods: dict[str, str], default: str) -> None:
+    described = f"the estimator: {', '.join(methods)} (default {default})"
+    add("--method", choices=methods, default=default, metavar="METHOD", help=described)
+
+
+def _solving(add: Any) -> None:
+    add("--solver", help="auto (default), native, or a cvxpy solver such as scs or clarabel")
+    add("--n-jobs", type=int, metavar="N", help=_JOBS)
+
+
+def _penalty(word: str) -> str | float:
+    try:
+        penalty: str | float = word.lower() if word.lower() in RULES else float(word)
+        if isinstance(penalty, str) or 0 <= penalty < float("inf"):
+            return penalty
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"{word!r} is not a number from 0 up, nor one of {', '.join(RULES)}")

@@ -1,0 +1,138 @@
+"""Reading the files that a command names."""
+
+import inspect
+import logging
+import warnings
+from argparse import Namespace
+from collections.abc import Hashable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cvxggm.arguments import listing
+from cvxggm.cli.options import given, split, whole_numbers
+from cvxggm.cli.parser import UsageError
+from cvxggm.data.sample import Sample
+from cvxggm.data.tables import read_table
+from cvxggm.data.tables.cells import tidy
+from cvxggm.data.tables.rows import split_rows
+from cvxggm.data.tables.source import decode, read_bytes
+from cvxggm.data.tables.workbook import is_workbook, sheet_rows
+from cvxggm.errors import DataWarning, InputError
+
+_READING = list(inspect.signature(read_table).parameters)[1:]
+_SELECTING = ("columns", "exclude", "keep", "covariates")
+
+
+def read_sample(path: str, args: Namespace, n: int | None) -> Sample:
+    """Read observations or, given their number, their covariance matrix."""
+    preparing = given(args, "missing", "transform", "covariates")
+    if n is not None and preparing:
+        raise UsageError(
+            f"--{next(iter(preparing))} needs the observations, so it does not apply with "
+            f"--covariance."
+        )
+    options = _reading_options(path, args)
+    if n is not None:
+        return Sample.from_covariance(_read_matrix(path, options), n)
+    if covariates := options.pop("covariates", None):
+        options["keep"] = [*options.get("keep", ()), *covariates]
+    table = read_table(path, **options)
+    if text := [x for x in table.select_dtypes(exclude="number") if x not in (covariates or ())]:
+        raise InputError(
+            f"--keep names text, which cannot be a variable: {listing(text)}. Use --covariates to "
+            f"adjust for it, or --binary if it has two values."
+        )
+    return Sample.from_data(table, **preparing | {"covariates": covariates})
+
+
+def read_binary(path: str, args: Namespace) -> pd.DataFrame:
+    """Read two-valued columns, with the values spelled as in the file."""
+    options = _reading_options(path, args) | {"binary": True}
+    table = read_table(path, **options)
+    written = _reread(path, options | {"keep": list(table.columns)})
+    for name in table.select_dtypes("number"):
+        # Categories keep the reader's order, for which Yes and yes are one value.
+        codes, values = pd.factorize(table[name], sort=True)
+        first = written[name].groupby(codes).first().loc[0:]
+        labels = [x if isinstance(x, str) else repr(float(x)).removesuffix(".0") for x in first]
+        if len(values) == 2:
+            table[name] = pd.Categorical.from_codes(codes, labels)
+    return table
+
+
+def read_groups(path: str, names: list[Hashable]) -> dict[Hashable, str]:
+    """Read the group of each variable. Other lines, such as a header, do not count."""
+    try:
+        data = read_bytes(Path(path).expanduser())
+        readings = []
+        if is_workbook(data):
+            readings.append(sheet_rows(data, 1, set(), ".")[0])
+        else:
+            text = decode(data, None)
+            # Detection goes by numbers, which this file lacks; here the names show the separator.
+            for sep in "\t;,| ":
+                with suppress(InputError):
+                    readings.append(split_rows(text, sep, ())[0])
+        known = set(names)
+        tables = ([[tidy(cell) for cell in row.cells()] for row in rows] for rows in readings)
+        found = (
+            [cells for cells in table if cells[0] in known and any(cells[1:])] for table in tables
+        )
+        rows = max(found, key=len, default=[])
+        if not rows or any(any(cells[2:]) for cells in rows):
+            raise InputError(
+                f"it must have two columns: the name of a variable ({listing(names, 3)}) and its "
+                f"group"
+            )
+        groups: dict[Hashable, str] = {}
+        for name, group, *_ in rows:
+            if groups.setdefault(name, group) != group:
+                raise InputError(f"{name!r} is in two groups; keep one of its lines")
+    except InputError as error:
+        raise InputError(f"Cannot read the groups in {path!r}: {error}") from error
+    return groups
+
+
+def _reading_options(path: str, args: Namespace) -> dict[str, Any]:
+    options = given(args, *_READING, "covariates")
+    if args.skip_lines:
+        options["skip_lines"] = whole_numbers("--skip-lines", args.skip_lines)
+
+    def is_column(word: str) -> bool:
+        try:
+            _reread(path, _unselected(options) | {"columns": [word], "keep": [word]})
+        except InputError as error:
+            return "no variable is called" not in str(error)
+        return True
+
+    lists = given(args, *_SELECTING)
+    return options | {key: [tidy(x) for x in split(lists[key], is_column)] for key in lists}
+
+
+def _read_matrix(path: str, options: dict[str, Any]) -> pd.DataFrame:
+    """Read a square matrix, from which a choice of columns also chooses rows."""
+    chosen = read_table(path, **options)
+    if len(chosen) > chosen.shape[1] and options != _unselected(options):
+        whole = _reread(path, _unselected(options) | {"keep": list(chosen.columns)})
+        if len(whole) == whole.shape[1]:
+            rows = whole.index if set(whole.index) == set(whole.columns) else whole.columns
+            return chosen.set_axis(rows).loc[chosen.columns]
+    return chosen
+
+
+def _unselected(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in _SELECTING}
+
+
+def _reread(path: str, options: dict[str, Any]) -> pd.DataFrame:
+    """Take another look at a file, without repeating the notices of the main one."""
+    logger = logging.getLogger("cvxggm")
+    was, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return read_table(path, **options)
+    finally:
+        logger.disabled = was

@@ -1,0 +1,109 @@
+"""What a command prints and writes."""
+
+from argparse import Namespace
+from collections.abc import Hashable
+from pathlib import Path
+
+import pandas as pd
+
+from cvxggm.arguments import check_count, check_fraction
+from cvxggm.cli import console
+from cvxggm.cli.options import given
+from cvxggm.cli.parser import UsageError
+from cvxggm.data import output
+from cvxggm.errors import InputError
+from cvxggm.inference.network import Network, error_control
+
+_TABLES = (".csv", ".csv.gz")
+_GRAPH = ".graphml"
+_FIGURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+_CONTROL = ("fdr", "fwer", "procedure")
+
+
+def check_report(args: Namespace) -> None:
+    """Refuse, before any work, what `report` could not do."""
+    try:
+        error_control(**given(args, *_CONTROL))
+        if args.level is not None:
+            check_fraction("level", args.level)
+        if args.top is not None:
+            check_count("top", args.top, 0)
+    except InputError as error:
+        raise UsageError(str(error)) from error
+    if args.groups is not None and args.plot is None:
+        raise UsageError("--groups applies to the figure: add --plot FILE.")
+    if args.all_pairs and (args.out is None or args.out.lower().endswith(_GRAPH)):
+        raise UsageError("--all-pairs writes a table: use it with --out FILE.csv, or --out -.")
+    inputs = [*args.files, *given(args, "groups").values()]
+    out = check_out(args.out, inputs, _GRAPH)
+    if args.plot is not None and _check_path("--plot", args.plot, inputs, _FIGURES) == out:
+        raise UsageError("--out and --plot lead to the same file; choose another name.")
+
+
+def check_out(path: str | None, inputs: list[str], *more: str) -> Path | None:
+    """Check --out, which takes a table or these further formats, and return its file if any."""
+    if path is None or path == "-":
+        return None
+    return _check_path("--out", path, inputs, (*_TABLES, *more))
+
+
+def report(result: Network, args: Namespace, groups: dict[Hashable, str] | None) -> None:
+    """Print the summary, and write the files that were asked for."""
+    options = given(args, *_CONTROL, "level")
+    piped = args.out == "-"
+    if not piped and not console.one_screen():  # or the summary's cautions would show twice
+        for note in result.notes:
+            console.notice(f"warning: {note}")
+    top = given(args, "top") or ({"top": 0} if piped else {})
+    show(result.summary(**options, **top), args)
+
+    if args.all_pairs:
+        write_table(result.table(**given(args, "level")), args.out, "pairs")
+    elif args.out and args.out.lower().endswith(_GRAPH):
+        graph = result.to_networkx(**options)
+        output.write_graphml(graph, args.out)
+        console.notice(f"wrote {graph.number_of_edges():,} edges to {args.out}")
+    elif args.out:
+        write_table(result.edges(**options), args.out, "edges")
+    if args.plot:
+        _draw(result, args, groups)
+
+
+def show(text: str, args: Namespace) -> None:
+    """Print a result for people, on standard error if standard output is taken by a table."""
+    console.show(text, stderr=args.out == "-")
+
+
+def write_table(table: pd.DataFrame, path: str, rows: str) -> None:
+    """Write CSV to a file, or to standard output."""
+    if path == "-":
+        console.show_data(output.csv_text(table))
+    else:
+        output.write_csv(table, path)
+        console.notice(f"wrote {len(table):,} {rows} to {path}")
+
+
+def _check_path(flag: str, path: str, inputs: list[str], suffixes: tuple[str, ...]) -> Path:
+    target = output.check_output(path, inputs)
+    if not path.lower().endswith(suffixes):
+        raise UsageError(f"{flag} must end in one of {', '.join(suffixes)}; got {path!r}.")
+    return target
+
+
+def _draw(result: Network, args: Namespace, groups: dict[Hashable, str] | None) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")  # before pyplot can look for a display
+    from matplotlib import pyplot as plt
+
+    from cvxggm.plots import network
+
+    figure = network(result, groups=groups, **given(args, *_CONTROL)).figure
+    assert isinstance(figure, plt.Figure)
+    try:
+        with output.atomic_output(args.plot) as temporary:
+            kind = args.plot.rpartition(".")[2].lower()
+            figure.savefig(temporary, format=kind, dpi=150, bbox_inches="tight")
+    finally:
+        plt.close(figure)
+    console.notice(f"wrote the figure to {args.plot}")
