@@ -56,6 +56,7 @@ class DagResult(Network):
     directed = True
     _title = "Directed acyclic graph"
     _weight = "weight"
+    _matrix = "weights"
 
     def __init__(
         self,

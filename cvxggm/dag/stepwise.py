@@ -26,7 +26,7 @@ class Stepwise:
         self.objective, self.price = objective, price
         self.known: dict[tuple[int, int], Family] = {}
 
-    def _select(self, node: int, start: int, allowed: int) -> Family:
+    def select(self, node: int, start: int, allowed: int) -> Family:
         """Descend from the parents `start` to a local optimum among the nodes `allowed`."""
         family = self.family(node, start & allowed)
         while True:

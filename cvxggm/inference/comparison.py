@@ -31,6 +31,7 @@ class Comparison(Network):
 
     _title = "Differences between two networks (a − b)"
     _weight = "partial_correlation"
+    _matrix = "partial_correlation"
 
     def __init__(self, a: Result, b: Result) -> None:
         self.a, self.b = a, b

@@ -59,9 +59,11 @@ class Network(ABC):
     directed: ClassVar[bool] = False
     _title: ClassVar[str]
     _weight: ClassVar[str]  # the column that holds an edge's strength
+    _matrix: ClassVar[str]  # the attribute that holds all strengths as Estimates
 
     def __init__(self, names: list[Hashable], workers: Workers, notes: Iterable[str]) -> None:
         self.names, self._workers, self.notes = list(names), workers, tuple(notes)
+        self._last_edges: tuple[Any, pd.DataFrame] | None = None
         for note in self.notes:
             warn(note, InferenceWarning)
 
@@ -112,9 +114,13 @@ class Network(ABC):
         """
         rate, procedure = error_control(fdr, fwer, procedure)
         critical = critical_value(level)
-        pairs, z = self._strongest(rate)
-        adjusted = multiple.adjust(two_sided(z), self._pair_count, procedure)
-        return self._frame(pairs[adjusted <= rate], adjusted[adjusted <= rate], critical)
+        # A summary, a file and a figure usually ask for the same edges, and a pass costs p².
+        if self._last_edges is None or self._last_edges[0] != (rate, procedure, level):
+            pairs, z = self._strongest(rate)
+            adjusted = multiple.adjust(two_sided(z), self._pair_count, procedure)
+            found = self._frame(pairs[adjusted <= rate], adjusted[adjusted <= rate], critical)
+            self._last_edges = (rate, procedure, level), found
+        return self._last_edges[1].copy()
 
     def recover_support(self, nu: float = 2.0, *, level: float = 0.95) -> pd.DataFrame:
         """Return the pairs that pass the paper's threshold, |T̂ᵢⱼ| > σ̂ᵢⱼ√(2ν log p / n).
@@ -176,6 +182,9 @@ class Network(ABC):
         if len(strongest):
             lines += ["", strongest.to_string(index=False, float_format="{:.3g}".format)]
         return "\n".join(lines)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last_edges": None}
 
     def __repr__(self) -> str:
         return self.summary()

@@ -49,6 +49,7 @@ class Result(Network):
 
     _title = "Gaussian graphical model"
     _weight = "partial_correlation"
+    _matrix = "partial_correlation"
 
     def __init__(self, solution: Solution, se: str, workers: Workers) -> None:
         self.solution, self.se = solution, se

@@ -51,6 +51,7 @@ class IsingResult(Network):
 
     _title = "Ising model"
     _weight = "coupling"
+    _matrix = "couplings"
 
     def __init__(
         self,
