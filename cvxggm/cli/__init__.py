@@ -23,21 +23,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 on success, 1 on an error, 2 for wrong usage and 130 after Ctrl-C.
     """
     try:
-        args = parse(argv)
-        with console.notices(args.verbose):
-            # Only now, since the numerical stack takes seconds to load.
-            from cvxggm.cli.commands import run
-
-            run(args)
-    except SystemExit as stop:  # argparse has answered --help or --version
-        console.show("", end="")
-        return int(stop.code or 0)
+        _run(argv)
     except KeyboardInterrupt:
         return 130
     except Exception as error:
         console.notice(f"error: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
     return 0
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    try:
+        args = parse(argv)
+    except SystemExit:  # argparse has printed the help or the version, but not flushed it
+        return console.show("", end="")
+    with console.notices(args.verbose):
+        from cvxggm.cli.commands import run  # only now: the numerical stack is slow to load
+
+        run(args)
 
 
 def _describe(error: Exception) -> str:

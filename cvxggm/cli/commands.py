@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import cvxggm as cg
-from cvxggm.cli import console, inputs, options, outputs
+from cvxggm.cli import inputs, options, outputs
 from cvxggm.cli.options import given
 from cvxggm.cli.parser import UsageError
 
@@ -44,7 +44,7 @@ def run(args: Namespace) -> None:
     finally:
         for warning in caught:
             if str(warning.message) not in notes:  # those are the report's to show
-                console.notice(f"warning: {warning.message}")
+                warnings.warn(warning.message, stacklevel=1)
     if task.preface:
         outputs.show(task.preface, args)
     outputs.report(result, args, groups)

@@ -64,9 +64,12 @@ def one_screen() -> bool:
 @contextmanager
 def notices(verbose: bool) -> Iterator[None]:
     """Show warnings, and the library's log if asked, as notices."""
+    seen: set[str] = set()  # the summary, the table and the figure may each give the same one
 
     def showwarning(message: Warning | str, *_: Any, **__: Any) -> None:
-        notice(f"warning: {message}")
+        if str(message) not in seen:
+            seen.add(str(message))
+            notice(f"warning: {message}")
 
     logger, handler = logging.getLogger("cvxggm"), _LogNotices()
     level = logger.level

@@ -18,7 +18,8 @@ METHODS = NODEWISE | {
 }
 RULES = {"universal": "Universal", "cv": "CrossValidation", "ebic": "EBIC"}
 
-_NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+_LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_NAMES: dict[str, Any] = _LIST | {"metavar": "NAME"}
 _LAM = "the penalty: a number, or the rule universal (default), cv or ebic"
 _JOBS = "the number of parallel workers; -1 for all cores"
 
@@ -39,7 +40,8 @@ def dag_model(parser: ArgumentParser) -> None:
     add("--order", **_NAMES, help="a known order, causes first; variances may then differ")
     add(
         "--variances",
-        **_NAMES | {"metavar": "V"},
+        **_LIST,
+        metavar="V",
         help="the error variances up to a constant: numbers in the order of the columns, "
         "or NAME=NUMBER for each variable",
     )
@@ -129,9 +131,15 @@ def reading(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="the first column, or the named one, labels the rows",
     )
-    add("--no-row-labels", dest="row_labels", **switch | {"const": False}, help="no column does")
-    add("--skip-lines", **_NAMES | {"metavar": "N"}, help="lines to ignore, numbered from 1")
-    add("--na-values", **_NAMES | {"metavar": "WORD"}, help="further codes that mean missing")
+    add(
+        "--no-row-labels",
+        dest="row_labels",
+        action="store_const",
+        const=False,
+        help="no column does",
+    )
+    add("--skip-lines", **_LIST, metavar="N", help="lines to ignore, numbered from 1")
+    add("--na-values", **_LIST, metavar="WORD", help="further codes that mean missing")
     add("--sep", help="the separator: one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="the encoding of a text file, such as cp1250")
@@ -140,7 +148,7 @@ def reading(parser: ArgumentParser) -> None:
 def study(parser: ArgumentParser) -> None:
     """Add the arguments of `theory.paper_tables`."""
     add = parser.add_argument
-    add("--tables", **_NAMES | {"metavar": "N"}, help="which of tables 1 to 4 (default all)")
+    add("--tables", **_LIST, metavar="N", help="which of tables 1 to 4 (default all)")
     add("--replications", type=int, metavar="R", help="samples for each table (default 100)")
     add("--seed", type=int, help="seeds the samples (default 0)")
     add("--n-jobs", type=int, metavar="N", help=_JOBS)

@@ -50,7 +50,7 @@ def read_sample(path: str, args: Namespace, n: int | None) -> Sample:
 
 def read_binary(path: str, args: Namespace) -> pd.DataFrame:
     """Read two-valued columns, with the values spelled as in the file."""
-    options = _reading_options(path, args) | {"binary": True}
+    options = {**_reading_options(path, args), "binary": True}
     table = read_table(path, **options)
     written = _reread(path, options | {"keep": list(table.columns)})
     for name in table.select_dtypes("number"):

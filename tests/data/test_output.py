@@ -2,13 +2,14 @@ import csv
 import gzip
 import os
 
+import networkx as nx
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxggm.data.output import atomic_output, check_output, write_csv
-from cvxggm.errors import InputError
+from cvxggm.data.output import atomic_output, check_output, write_csv, write_graphml
+from cvxggm.errors import DataWarning, InputError
 
 
 def read_rows(path):
@@ -100,3 +101,22 @@ def test_no_cell_starts_a_formula(tmp_path_factory, name, number):
     assert not text.lstrip().startswith(tuple("=+-@"))
     assert text.removeprefix("'").split() == name.split()
     assert float(written) == number
+
+
+@given(st.text(st.characters(exclude_categories=["Cc", "Cs", "Cn"]) | st.sampled_from('<&"\n\t')))
+def test_graphml_returns_any_name(tmp_path_factory, name):
+    path = tmp_path_factory.mktemp("graphs") / "g.graphml"
+    write_graphml(nx.DiGraph([(f"a{name}", "b", {"weight": 0.1 + 0.2})]), path)
+    back = nx.read_graphml(path)
+    assert back.is_directed()
+    assert list(back.edges(data=True)) == [(f"a{name}", "b", {"weight": 0.1 + 0.2})]
+
+
+def test_graphml_takes_names_that_are_not_text_or_not_xml(tmp_path):
+    path = tmp_path / "g.graphml"
+    with pytest.warns(DataWarning, match="XML forbids"):
+        write_graphml(nx.path_graph([1, ("a", 2), "x\x1by"]), path)
+    labels = dict(nx.read_graphml(path).nodes(data="label"))
+    assert labels == {name: name for name in ["1", "('a', 2)", "x\\x1by"]}
+    with pytest.raises(InputError, match="same as text: '1'"):
+        write_graphml(nx.path_graph([1, "1"]), path)
