@@ -35,7 +35,12 @@ def run(args: Namespace) -> None:
     outputs.check_report(args)
     commands = {"infer": _infer, "demo": _demo, "compare": _compare, "dag": _dag, "ising": _ising}
     task = commands[args.command](args)
-    groups = None if args.groups is None else inputs.read_groups(args.groups, task.names)
+    groups = None
+    if args.groups is not None:
+        from cvxggm.plots.groups import split
+
+        groups = inputs.read_groups(args.groups, task.names)
+        split(task.names, groups)  # what the figure would refuse after the fit
     notes: tuple[str, ...] = ()
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -115,11 +120,13 @@ def _study(args: Namespace) -> None:
     if args.tables:
         known["tables"] = options.whole_numbers("--tables", args.tables)
     if args.model2 is not None:
+        if 3 not in known.get("tables", [3]):
+            raise UsageError("--model2 applies to table 3 only: add 3 to --tables.")
         known["model2"] = cg.read_table(args.model2, header=False).to_numpy()
     figures = cg.theory.paper_tables(**known)
     outputs.show(cg.theory.format_tables(figures), args)
     if args.out:
-        outputs.write_table(figures, args.out, "rows")
+        outputs.write_table(figures, args.out, "row")
 
 
 @contextmanager

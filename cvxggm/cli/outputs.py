@@ -58,13 +58,13 @@ def report(result: Network, args: Namespace, groups: dict[Hashable, str] | None)
     show(result.summary(**options, **top), args)
 
     if args.all_pairs:
-        write_table(result.table(**given(args, "level")), args.out, "pairs")
+        write_table(result.table(**given(args, "level")), args.out, "pair")
     elif args.out and args.out.lower().endswith(_GRAPH):
         graph = result.to_networkx(**options)
         output.write_graphml(graph, args.out)
-        console.notice(f"wrote {graph.number_of_edges():,} edges to {args.out}")
+        _wrote(graph.number_of_edges(), "edge", args.out)
     elif args.out:
-        write_table(result.edges(**options), args.out, "edges")
+        write_table(result.edges(**options), args.out, "edge")
     if args.plot:
         _draw(result, args, groups)
 
@@ -74,13 +74,17 @@ def show(text: str, args: Namespace) -> None:
     console.show(text, stderr=args.out == "-")
 
 
-def write_table(table: pd.DataFrame, path: str, rows: str) -> None:
+def write_table(table: pd.DataFrame, path: str, row: str) -> None:
     """Write CSV to a file, or to standard output."""
     if path == "-":
         console.show_data(output.csv_text(table))
     else:
         output.write_csv(table, path)
-        console.notice(f"wrote {len(table):,} {rows} to {path}")
+        _wrote(len(table), row, path)
+
+
+def _wrote(count: int, thing: str, path: str) -> None:
+    console.notice(f"wrote {count:,} {thing}{'s' * (count != 1)} to {path}")
 
 
 def _check_path(flag: str, path: str, inputs: list[str], suffixes: tuple[str, ...]) -> Path:

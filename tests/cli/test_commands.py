@@ -182,6 +182,17 @@ def test_demo_finds_the_partial_correlation_within_cultivars(cli):
     assert edge.lower < -theta[2, 3] / np.sqrt(theta[2, 2] * theta[3, 3]) < edge.upper
 
 
+def test_study(cli):
+    precision = cg.theory.model1(4)
+    np.savetxt("model.txt", precision)
+    run = cli(
+        "study --tables 3 --replications 1 --seed 7 --n-jobs 1 --model2 model.txt --out t.csv"
+    )
+    expected = cg.theory.paper_tables([3], replications=1, seed=7, n_jobs=1, model2=precision)
+    assert run.out == cg.theory.format_tables(expected) + "\n"
+    pd.testing.assert_frame_equal(pd.read_csv("t.csv"), expected, check_dtype=False)
+
+
 def test_graphml_and_a_figure(cli, chain):
     Path("groups.csv").write_text("name,group\na,early\nb,early\nc,late\nd,late\n")
     assert cli("dag data.csv --out g.graphml --plot plain.png").status == 0

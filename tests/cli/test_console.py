@@ -61,6 +61,8 @@ def check_error(run, status, words):
         ("dag data.csv --se sandwich", 2, "dag does not take --se"),
         ("dag data.csv --variances a=1 2", 2, "NAME=NUMBER"),
         ("ising data.csv --lam cv", 2, "does not apply"),
+        ("study --tables 1,2 --model2 data.csv", 2, "table 3 only"),
+        ("study --tables 5", 1, "tables"),
         ("study --model2 data.csv --out data.csv", 1, "it is an input"),
     ],
 )
