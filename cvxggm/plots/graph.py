@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb, to_rgba_array
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from cvxggm.arguments import listing
@@ -24,7 +23,6 @@ from cvxggm.plots.groups import Group, split
 from cvxggm.plots.layout import layout
 from cvxggm.plots.style import INK, LITERAL, NEGATIVE, POSITIVE
 
-_MOST_LABELS = 80
 _MOST_ROUTED = 600  # past this many edges, bending them no longer makes a figure clearer
 _FITS_INSIDE = 3  # characters
 
@@ -65,36 +63,37 @@ def network(
     Axes
     """
     style.check_result(result, "network")
-    if not isinstance(labels, bool | np.bool_ | None):
-        raise InputError(f"labels must be True, False or None; got {type(labels).__name__}.")
     names, p = result.names, len(result.names)
-    parts = split(names, groups)
+    named, parts = style.shows_names(labels, p), split(names, groups)
     edges = result.edges(fdr, fwer=fwer, procedure=procedure)
     edges = edges.sort_values(result._weight, key=np.abs)  # the strongest go on top
     source, target = (find(names, edges[end], end) for end in ("source", "target"))
     weight = edges[result._weight].to_numpy()
+    # Unnamed isolated nodes are drawn small when they would crowd out the network.
+    linked, pitch = np.isin(np.arange(p), [source, target]), 1.0
+    if positions is None and not named and 0 < linked.sum() < p:
+        pitch = float(np.clip(np.sqrt(0.4 * linked.sum() / (~linked).sum()), 0.1, 1))
+    relative = np.where(linked, 1.0, pitch)
     if positions is None:
-        xy = _by_name(names, parts, source, target, np.abs(weight), result.directed)
+        xy = _by_name(names, parts, source, target, np.abs(weight), result.directed, pitch)
     else:
         xy = _given(names, positions)
 
-    named = p <= _MOST_LABELS if labels is None else labels
     texts = [_wrapped(str(name)) for name in names] if named else []
     longest = max((len(line) for text in texts for line in text.split("\n")), default=0)
     side = float(np.clip(1.8 + np.sqrt(p) * (0.75 + 0.02 * longest), 4, 16 if named else 10))
     ax = style.axes(ax, 1.1 * side + 1.8, 0.9 * side)
     ax.set_axis_off()
-    count = f"{len(edges):,} edge{'s' * (len(edges) != 1)}" if len(edges) else "No edges"
-    ax.set_title(f"{count} at {style.criterion(fdr, fwer, procedure)}", fontsize=11, loc="left")
+    ax.set_title(style.headline(len(edges), fdr, fwer, procedure), fontsize=11, loc="left")
     room = np.array(style.size_in_points(ax))
 
-    spacing = np.sqrt(room.prod() / p)
+    spacing = np.sqrt(room.prod() / np.sum(relative**2))
     strongest = np.abs(weight).max(initial=1e-300)
-    per_unit = float(np.clip(spacing / 15, 1.2, 5)) / strongest
+    per_unit = float(np.clip(spacing / (28 if result.directed else 11), 1.5, 6)) / strongest
     room[0] -= min(_legend(ax, result, weight, per_unit, parts * (groups is not None)), room[0] / 2)
     inside = 0 < longest <= _FITS_INSIDE
     font = float(np.clip(spacing / 8.5, 5, 11))
-    radius = 1.35 * font if inside else float(np.clip(spacing / 8, 1.2, 7.5))
+    radius = 1.35 * font if inside else float(np.clip(spacing / 8.5, 1.2, 7.5))
     margin = radius + 4 + font * np.array([0.3 * longest, 2.5]) * (bool(texts) and not inside)
     page = _fit(ax, xy, room, np.minimum(margin, room / 4), stretch=positions is None)
     if inside:  # nodes shrink rather than touch
@@ -102,14 +101,20 @@ def network(
         radius = max(min(radius, 0.45 * nearest), 5.0)
         font = radius / 1.35
 
-    ink = _draw_edges(ax, page, source, target, weight, per_unit, radius, result.directed)
+    routed = len(edges) <= _MOST_ROUTED
+    bend = placement.bends(page, source, target, radius + 4, room) if routed else 0 * weight
+    curves = placement.arcs(page[source], page[target], bend, 25 if routed else 2)
+    _draw_edges(ax, curves, bend, weight, per_unit, radius, result)
     for part in parts:
-        area = (2 * radius) ** 2 * (0.7 if part.shape in "sD" else 1)
-        outline = {"edgecolors": INK, "linewidths": min(0.8, radius / 8), "zorder": 3}
+        size = radius * relative[part.members]
+        area = (2 * size) ** 2 * (0.7 if part.shape in "sD" else 1)
+        outline = {"edgecolors": INK, "linewidths": np.minimum(0.8, size / 8), "zorder": 3}
         ax.scatter(*xy[part.members].T, area, part.colour, marker=part.shape, **outline)
     if inside:
         _label_inside(ax, xy, texts, parts, font)
     elif texts:
+        amount = np.repeat(4 * (weight / strongest) ** 2, curves.shape[1])
+        ink = np.column_stack([curves.reshape(-1, 2), amount])
         _label_beside(ax, xy, page, texts, font, radius, ink, room)
     return ax
 
@@ -121,6 +126,7 @@ def _by_name(
     target: Array,
     strength: Array,
     directed: bool,
+    pitch: float,
 ) -> Array:
     """Lay out the nodes in the order of their names, so that column order has no effect."""
     linked = np.isin(np.arange(len(names)), [source, target])
@@ -132,7 +138,7 @@ def _by_name(
     rank = np.argsort(sorted(range(len(names)), key=keys.__getitem__))
     ends = np.array([rank[source], rank[target]])
     first, second = ends if directed else np.sort(ends, axis=0)
-    return layout(len(names), first, second, strength, directed)[rank]
+    return layout(len(names), first, second, strength, directed, pitch)[rank]
 
 
 def _given(names: list[Hashable], positions: Any) -> Array:
@@ -189,26 +195,24 @@ def _fit(ax: Axes, xy: Array, room: Array, margin: Array, stretch: bool) -> Arra
 
 def _draw_edges(
     ax: Axes,
-    page: Array,
-    source: Array,
-    target: Array,
+    curves: Array,
+    bend: Array,
     weight: Array,
     per_unit: float,
     radius: float,
-    directed: bool,
-) -> Array:
-    """Draw the edges, and return points along them for labels to avoid."""
-    routed = len(weight) <= _MOST_ROUTED
-    bend = placement.bends(page, source, target, radius + 5) if routed else np.zeros(len(weight))
-    curves = placement.arcs(page[source], page[target], bend, 25 if routed else 2)
+    result: Network,
+) -> None:
+    """Draw curves, which are given in points, as lines or as arrows."""
     pixels = curves.reshape(-1, 2) * ax.figure.dpi / 72 + ax.bbox.min
     paths = ax.transData.inverted().transform(pixels).reshape(curves.shape)
     widths = np.abs(weight) * per_unit
-    colours = to_rgba_array([NEGATIVE, POSITIVE])[(weight > 0).astype(int)]
-    if not directed:
-        colours[:, 3] = (0.45 if routed else 0.25) + 0.5 * widths / widths.max(initial=1e-300)
+    colours = style.sign_colours(weight)
+    if not result.directed:
+        # The denser the graph, the more its weak edges fade.
+        faintest = np.clip(1 - len(weight) / len(result.names) / 6, 0.15, 0.7)
+        colours[:, 3] = np.minimum(faintest + widths / widths.max(initial=1e-300), 1)
         ax.add_collection(LineCollection(list(paths), colors=colours, linewidths=widths), False)
-        return curves.reshape(-1, 2)
+        return
     for path, rad, colour, width in zip(paths, bend, colours, widths, strict=True):
         arrow = FancyArrowPatch(
             path[0],
@@ -224,7 +228,6 @@ def _draw_edges(
             capstyle="butt",
         )
         ax.add_artist(arrow).set_in_layout(False)
-    return curves.reshape(-1, 2)
 
 
 def _label_inside(ax: Axes, xy: Array, texts: list[str], parts: list[Group], font: float) -> None:
@@ -248,7 +251,9 @@ def _label_beside(
     room: Array,
 ) -> None:
     look = LITERAL | {"ha": "center", "va": "center", "size": font, "color": INK, "zorder": 4}
-    look |= {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "in_layout": False}
+    # A box rather than a halo, which would turn the text of an SVG or PDF into outlines.
+    look["bbox"] = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75}
+    look["in_layout"] = False
     drawn = [
         ax.annotate(text, point, (0, 0), textcoords="offset points", linespacing=1, **look)
         for text, point in zip(texts, xy, strict=True)

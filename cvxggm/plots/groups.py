@@ -12,10 +12,10 @@ from cvxggm.arrays import Array
 from cvxggm.errors import DataWarning, InputError, warn
 from cvxggm.plots.style import INK, PALE
 
-# Paul Tol's muted scheme. Past five groups colour alone is hard to read, so shapes help.
+# Paul Tol's muted scheme, then black and yellow. Past five groups, shapes help the colours.
 _COLOURS = (
     *("#88CCEE", "#DDCC77", "#117733", "#CC6677", "#332288"),
-    *("#44AA99", "#AA4499", "#999933", "#882255"),
+    *("#44AA99", "#AA4499", "#999933", "#882255", "#000000", "#F0E442"),
 )
 _SHAPES = "osDp"
 _MOST = len(_COLOURS) * len(_SHAPES)

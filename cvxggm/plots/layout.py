@@ -5,6 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from cvxggm.arrays import Array
 
@@ -14,8 +15,10 @@ _PIVOTS = 50
 _ASPECT = 1.25
 
 
-def layout(p: int, source: Array, target: Array, strength: Array, directed: bool) -> Array:
-    """Place the components side by side, largest first, above rows of the isolated nodes."""
+def layout(
+    p: int, source: Array, target: Array, strength: Array, directed: bool, pitch: float
+) -> Array:
+    """Place the components, largest first, above rows of isolated nodes `pitch` apart."""
     # Rounded, so that the last digits of a solver cannot move a node.
     strength = np.round(strength / strength.max(initial=1e-300), 2) + 0.01
     arcs = sparse.csr_array((strength, (source, target)), shape=(p, p))
@@ -23,11 +26,11 @@ def layout(p: int, source: Array, target: Array, strength: Array, directed: bool
     sizes = np.bincount(labels)
     parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1])
     parts = sorted((part for part in parts if len(part) > 1), key=len, reverse=True)
-    shapes = [(_layered if directed else _undirected)(arcs[part][:, part]) for part in parts]
+    shapes = [(_directed if directed else _undirected)(arcs[part][:, part]) for part in parts]
     isolated = np.flatnonzero(sizes[labels] == 1)
 
     extents = [np.ptp(shape, axis=0) + 1 for shape in shapes]
-    area = sum(extent.prod() for extent in extents) + len(isolated)
+    area = sum(extent.prod() for extent in extents) + len(isolated) * pitch**2
     width = max([np.sqrt(_ASPECT * area), *(extent[0] for extent in extents)])
     xy, top = np.zeros((p, 2)), 0.0
     for row in _shelves(extents, width):
@@ -39,9 +42,11 @@ def layout(p: int, source: Array, target: Array, strength: Array, directed: bool
             left += extents[k][0]
         top -= height
     if len(isolated):
-        across = int(np.ceil(len(isolated) / np.ceil(len(isolated) / round(width))))
+        across = int(np.ceil(len(isolated) / np.ceil(len(isolated) / round(width / pitch))))
         down, along = np.divmod(np.arange(len(isolated)), across)
-        xy[isolated] = np.column_stack([along - (across - 1) / 2, top - 0.5 - 0.8 * down])
+        xy[isolated] = np.column_stack(
+            [pitch * (along - (across - 1) / 2), top - 0.5 - pitch * down]
+        )
     return xy
 
 
@@ -61,7 +66,8 @@ def _undirected(arcs: sparse.csr_array) -> Array:
     n, graph = arcs.shape[0], sparse.csr_array(arcs + arcs.T)
     if n == 2:
         return np.array([[0.0, 0.0], [1.0, 0.0]])
-    lengths = graph.power(-0.5)  # strong edges are short
+    # Strong edges are short, the more so in a dense graph, where all else is a few steps away.
+    lengths = graph.power(-float(np.clip(arcs.nnz / n / 3, 0.5, 1.2)))
     pivots = np.linspace(0, n - 1, n if n <= _SMALL else _PIVOTS).astype(int)
     distances = csgraph.dijkstra(lengths, indices=pivots).T
     xy = _classical_scaling(distances)
@@ -123,23 +129,27 @@ def _separated(xy: Array, gap: float = 0.8) -> Array:
     return xy
 
 
-def _layered(arcs: sparse.csr_array) -> Array:
-    """Put every node to the right of its parents, and near the height of its neighbours."""
-    n = arcs.shape[0]
-    graph = nx.from_scipy_sparse_array(arcs, create_using=nx.DiGraph)
-    x = np.zeros(n)
-    for depth, layer in enumerate(nx.topological_generations(graph)):
-        x[layer] = depth
-    for node in reversed(list(nx.topological_sort(graph))):  # shorten edges where that is free
-        if graph.out_degree(node) > graph.in_degree(node):
-            x[node] = x[list(graph.successors(node))].min() - 1
-    layers = [np.flatnonzero(x == depth) for depth in np.unique(x)]
-    height = max(max(map(len, layers)), min(np.sqrt(n), len(layers) / _ASPECT))
-    links = sparse.csr_array(arcs + arcs.T).sign()
-    y = _undirected(arcs)[:, 0]
-    for _ in range(10):
-        for k, layer in enumerate(layers):
-            ranks = np.argsort(np.argsort((links @ y / links.sum(axis=1))[layer], kind="stable"))
-            # Layers are staggered, so that a long edge does not run through those between.
-            y[layer] = ((ranks + 0.5 + 0.2 * (-1) ** k) / len(layer) - 0.5) * height
-    return np.column_stack([x * max(1.2, _ASPECT * height / len(layers)), y])
+def _directed(arcs: sparse.csr_array) -> Array:
+    """Keep distances true to the graph's, but put every node to the right of its parents."""
+    n, (source, target) = arcs.shape[0], arcs.nonzero()
+    layers = list(nx.topological_generations(nx.DiGraph(arcs)))
+    xy = _undirected(arcs)[:, ::-1].copy()
+    for depth, layer in enumerate(layers):
+        xy[layer, 0] = depth + 0.1 * xy[layer, 0]
+    distances = 1.4 * csgraph.shortest_path(arcs, directed=False, unweighted=True)
+    weights = np.divide(1, distances**2, out=np.zeros((n, n)), where=distances > 0)
+    degree = np.bincount(np.r_[source, target])
+    for _ in range(int(np.clip(1e8 / n**2, 20, 200))):  # stress majorisation, then the constraints
+        push = weights * distances / np.maximum(cdist(xy, xy), 1e-9)
+        wanted = (weights - push) @ xy + push.sum(axis=1, keepdims=True) * xy
+        xy = (xy + wanted / weights.sum(axis=1, keepdims=True)) / 2
+        short = np.maximum(xy[source, 0] + 0.8 - xy[target, 0], 0)
+        xy[:, 0] += (np.bincount(target, short, n) - np.bincount(source, short, n)) / (degree + 1)
+    xy = _separated(xy, 1.4)
+    placed: list[int] = []
+    for node in (node for layer in layers for node in layer):
+        xy[node, 0] = np.max(xy[source[target == node], 0] + 0.5, initial=xy[node, 0])
+        while placed and cdist(xy[[node]], xy[placed]).min() < 1.1:
+            xy[node, 0] += 0.1
+        placed.append(node)
+    return xy

@@ -16,14 +16,16 @@ def arcs(start: Array, end: Array, bend: Array, points: int = 25) -> Array:
     return (1 - t) ** 2 * start[:, None] + 2 * t * (1 - t) * control[:, None] + t**2 * end[:, None]
 
 
-def bends(xy: Array, source: Array, target: Array, clearance: float) -> Array:
+def bends(xy: Array, source: Array, target: Array, clearance: float, frame: Array) -> Array:
     """Bend each edge as little as takes it past the other nodes, which it would seem to join."""
     tree, costs = KDTree(xy), []
     for bend in _BENDS:
-        distance, node = tree.query(arcs(xy[source], xy[target], np.full(len(source), bend), 60))
+        curves = arcs(xy[source], xy[target], np.full(len(source), bend), 60)
+        distance, node = tree.query(curves, distance_upper_bound=clearance)
+        leaves = ((curves < 2) | (curves > frame - 2)).any(axis=(1, 2))
         foreign = (node != source[:, None]) & (node != target[:, None])
         intrusion = np.where(foreign, np.maximum(1 - distance / clearance, 0), 0).max(axis=1)
-        costs.append(intrusion + abs(bend))
+        costs.append(intrusion + abs(bend) + leaves)
     return _BENDS[np.argmin(costs, axis=0)]
 
 
@@ -31,15 +33,15 @@ def label_offsets(xy: Array, sizes: Array, radius: float, ink: Array, frame: Arr
     """Return the offset from each node to the centre of its label.
 
     Labels take turns to move to the side where they cover least of other labels and of nodes, stay
-    within (0, 0) to `frame`, and cross the fewest of the points `ink`.
+    within (0, 0) to `frame`, and hide the least `ink`, whose rows are (x, y, amount).
     """
-    half = sizes / 2 + 1
-    reach = (radius + 1) / np.linalg.norm(_SIDES, axis=1, keepdims=True)
+    half = sizes / 2 + [2, 1]
+    reach = (radius + 2) / np.linalg.norm(_SIDES, axis=1, keepdims=True)
     options = _SIDES * (half[:, None] + reach)
     fixed = np.zeros(options.shape[:2])
     for j, centres in enumerate(xy[:, None] + options):
         outside = np.maximum(half[j] - centres, 0) + np.maximum(centres + half[j] - frame, 0)
-        crossed = (np.abs(centres[:, None] - ink) < half[j]).all(axis=2).sum(axis=1)
+        crossed = (np.abs(centres[:, None] - ink[:, :2]) < half[j]).all(axis=2) @ ink[:, 2]
         # Near another node, a label would seem to be that node's.
         others = np.delete(xy, j, axis=0)
         covered = sum(_overlap(centres, half[j], others, radius + gap) for gap in (0, 0, 0, 4))

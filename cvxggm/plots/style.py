@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.legend import Legend
 
+from cvxggm.arrays import Array
 from cvxggm.errors import InputError
 from cvxggm.inference.comparison import Comparison
 from cvxggm.inference.network import _PROCEDURES, Network, error_control
@@ -16,6 +19,7 @@ POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
 INK, GREY, PALE = "#222222", "#888888", "#E8E8E8"
 # Text properties under which a name is never typeset as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MOST_NAMES = 80
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
@@ -66,3 +70,21 @@ def criterion(fdr: float | None, fwer: float | None, procedure: str | None) -> s
     """Say what makes an edge significant, such as "FDR 0.05"."""
     rate, procedure = error_control(fdr, fwer, procedure)
     return f"{_PROCEDURES[procedure]} {rate:g}"
+
+
+def headline(edges: int, fdr: float | None, fwer: float | None, procedure: str | None) -> str:
+    """Count the significant edges, for a title."""
+    count = f"{edges:,} edge{'s' * (edges != 1)}" if edges else "No edges"
+    return f"{count} at {criterion(fdr, fwer, procedure)}"
+
+
+def sign_colours(values: Array) -> Array:
+    """Return a row of RGBA for each value."""
+    return to_rgba_array([NEGATIVE, POSITIVE])[(values > 0).astype(int)]
+
+
+def shows_names(labels: Any, p: int) -> bool:
+    """Decide whether the variables are named."""
+    if not isinstance(labels, bool | np.bool_ | None):
+        raise InputError(f"labels must be True, False or None; got {type(labels).__name__}.")
+    return p <= _MOST_NAMES if labels is None else bool(labels)

@@ -1,0 +1,126 @@
+"""The forest plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from cvxggm.arguments import check_count
+from cvxggm.arrays import Array
+from cvxggm.errors import InputError
+from cvxggm.estimators.penalty import pair_positions
+from cvxggm.inference.entries import critical_value
+from cvxggm.inference.network import Network
+from cvxggm.plots import style
+from cvxggm.plots.style import GREY, INK, LITERAL
+
+_MOST_ROWS = 300
+
+
+def forest(
+    result: Network,
+    *,
+    ax: Axes | None = None,
+    pairs: Any = None,
+    top: int = 20,
+    level: float = 0.95,
+    fdr: float | None = None,
+    fwer: float | None = None,
+    procedure: str | None = None,
+) -> Axes:
+    """Draw an estimate and its interval for each of some pairs, filled if the pair is an edge.
+
+    Parameters
+    ----------
+    result : Network
+        From `infer`, `compare`, `infer_dag` or `infer_ising`.
+    ax : Axes, optional
+        Where to draw. By default a new figure, sized for the number of pairs.
+    pairs : pairs of names or an edge table, optional
+        The rows, from the top down.
+    top : int
+        Without `pairs`, show this many of the most significant pairs, ordered by estimate.
+    level : float
+        The coverage of each interval. It does not allow for the choice of the `top` pairs.
+    fdr, fwer, procedure
+        Which of all pairs are significant, as in `Network.edges`.
+
+    Returns
+    -------
+    Axes
+    """
+    style.check_result(result, "forest")
+    check_count("top", top, 1)
+    critical, p = critical_value(level), len(result.names)
+    codes = _most_significant(result, top) if pairs is None else _chosen(result, pairs)
+    if len(codes) > _MOST_ROWS:
+        raise InputError(
+            f"A forest plot has room for {_MOST_ROWS} pairs, not {len(codes):,}. Choose fewer."
+        )
+    edges = pair_positions(result.edges(fdr, fwer=fwer, procedure=procedure), result.names, "edges")
+    table = result._frame(codes, np.full(len(codes), np.nan), critical)
+    table["significant"] = np.isin(codes, _codes(*edges, p))
+    if pairs is None:
+        table = table.sort_values(result._weight, ascending=False)
+    estimate, significant = table[result._weight].to_numpy(), table["significant"].to_numpy()
+    link = "→" if result.directed else "–"
+    labels = [f"{a} {link} {b}" for a, b in zip(table["source"], table["target"], strict=True)]
+
+    rows = np.arange(len(table))
+    ax = style.axes(ax, 4.8 + 0.075 * min(max(map(len, labels)), 120), 1.5 + 0.24 * len(rows))
+    colours = style.sign_colours(estimate)
+    ax.axvline(0, color=GREY, lw=0.8, zorder=1)
+    ax.hlines(rows, table["lower"], table["upper"], colors=colours, lw=1.8)
+    faces = np.where(significant[:, None], colours, 1.0)
+    ax.scatter(estimate, rows, 32, faces, edgecolors=colours, linewidths=1.3, zorder=3)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.set_xlabel(
+        f"{style.quantity(result).capitalize()}, with {100 * level:g}% interval", **LITERAL
+    )
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="y", color=style.PALE, lw=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    if pairs is None and len(rows) < result._pair_count:
+        title = f"The {len(rows)} most significant of {result._pair_count:,} pairs"
+        ax.set_title(title, fontsize=11, loc="left", pad=22)
+    rule = style.criterion(fdr, fwer, procedure)
+    entries = [
+        (Line2D([], [], ls="", marker="o", mfc=face, mec=INK), label)
+        for face, label in ((INK, f"significant at {rule}"), ("white", "not significant"))
+    ]
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    style.legend(ax, entries, ncols=2, handletextpad=0.2, columnspacing=1, **place)
+    size = min(10, 0.8 * style.size_in_points(ax)[1] / len(rows))
+    ax.set_yticks(rows, labels, size=size, **LITERAL)
+    return ax
+
+
+def _codes(first: Array, second: Array, p: int) -> Array:
+    """Number the pairs by their place in the lower triangle, as results do."""
+    return np.maximum(first, second) * p + np.minimum(first, second)
+
+
+def _most_significant(result: Network, top: int) -> Array:
+    codes, z = np.empty(0, dtype=int), np.empty(0)
+    for more, their_z, _ in result._beyond(0.0):
+        codes, z = np.append(codes, more), np.append(z, their_z)
+        if len(z) > top:
+            best = np.argpartition(-z, top)[:top]
+            codes, z = codes[best], z[best]
+    return codes
+
+
+def _chosen(result: Network, pairs: Any) -> Array:
+    names = result.names
+    first, second = pair_positions(pairs, names, "pairs")
+    if not len(first):
+        raise InputError("pairs is empty. Leave it out to see the most significant pairs.")
+    for j in first[first == second]:
+        raise InputError(f"pairs joins {names[j]!r} to itself. Give two different variables.")
+    if result.directed:
+        for k in np.flatnonzero(result._ends(first, second)[0] != first):
+            a, b = names[first[k]], names[second[k]]
+            raise InputError(f"The order rules out {a!r} → {b!r}. Ask for ({b!r}, {a!r}).")
+    return _codes(first, second, len(names))
