@@ -1,4 +1,4 @@
-"""The rows of the paper's tables: each method as its text defines it, and at its nearest setting."""
+"""The rows of the paper's tables: each method as defined there, and at its nearest setting."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from cvxggm.theory.study import efficient_lengths, interval_scores, set_means
 
 LEVEL = 0.95
 # The penalties that validation tries, in multiples of λ₀.
-GRIDS = {
+GRIDS: dict[type, Array] = {
     GraphicalLasso: 2 ** (np.arange(-5, 3) / 4),
     WeightedGraphicalLasso: 2 ** (np.arange(-20, 1) / 4),
 }
@@ -42,14 +42,14 @@ class Rows:
             ("node-sqrt", "text"): partial(self.universal, sqrt(tau="tilde")),
             ("node-sqrt-tau", "text"): partial(self.universal, sqrt(tau="hat")),
             ("node", "text"): partial(self.unscaled, NodewiseLasso, "tilde", 1.0),
-            ("MLE", "text"): partial(self.unpenalized, None),
+            ("MLE", "text"): self.mle,
             ("oracle", "text"): self.oracle,
             ("perfect", "text"): self.perfect,
             ("glasso-weigh", "nearest"): partial(self.glasso, weighted, plain),
             ("node-sqrt", "nearest"): partial(self.unscaled, sqrt, "hat", 1.0),
             ("node-sqrt-tau", "nearest"): partial(self.unscaled, sqrt, "tilde", 1.0),
             ("node", "nearest"): partial(self.unscaled, NodewiseLasso, "tilde", 0.5),
-            ("oracle", "nearest"): partial(self.unpenalized, self.truth != 0),
+            ("oracle", "nearest"): self.debiased_oracle,
             ("NodewiseRefit", "default"): partial(self.universal, NodewiseRefit()),
         }
 
@@ -71,13 +71,17 @@ class Rows:
         lam = factor * universal(draw.sample)
         return self._scores(self._solve(kind(lam / draw.sample.scale, tau), draw)) | {"lam": lam}
 
-    def unpenalized(self, support: Array | None, draw: Draw) -> dict[str, float]:
-        """Maximum likelihood, de-biased. With no known zeros, that changes nothing."""
-        return self._scores(self._solve(MaximumLikelihood(support), draw))
+    def mle(self, draw: Draw) -> dict[str, float]:
+        """Σ̂⁻¹, which de-biasing leaves as it is."""
+        return self._scores(self._solve(MaximumLikelihood(), draw))
+
+    def debiased_oracle(self, draw: Draw) -> dict[str, float]:
+        """Maximum likelihood with the true zeros, and intervals about T̂."""
+        return self._scores(self._oracle(draw))
 
     def oracle(self, draw: Draw) -> dict[str, float]:
         """Maximum likelihood with the true zeros, and intervals about Θ̂ itself."""
-        theta = self._solve(MaximumLikelihood(self.truth != 0), draw).theta
+        theta = self._oracle(draw).theta
         half = efficient_lengths(theta, draw.sample.n, LEVEL) / 2
         return interval_scores(theta - half, theta + half, self.truth)
 
@@ -86,6 +90,9 @@ class Rows:
         lengths = efficient_lengths(self.truth, draw.sample.n, LEVEL)
         nominal = set_means("coverage", np.full_like(lengths, LEVEL), self.truth)
         return nominal | set_means("length", lengths, self.truth)
+
+    def _oracle(self, draw: Draw) -> Solution:
+        return draw.once("oracle", lambda: self._solve(MaximumLikelihood(self.truth != 0), draw))
 
     def _tuned(self, kind: type, draw: Draw) -> Solution:
         rule = Validation(draw.validation, grid=list(universal(draw.sample) * GRIDS[kind]))

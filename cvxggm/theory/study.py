@@ -138,7 +138,7 @@ def set_means(name: str, values: Array, truth: Array) -> dict[str, float]:
 
 def averages(runs: pd.DataFrame, names: Iterable[str]) -> dict[str, float]:
     """Return the mean of each score over replications, and its Monte Carlo standard error."""
-    row = {}
+    row: dict[str, float] = {}
     for name, values in runs.reindex(columns=list(names)).astype(float).items():
         row |= {f"{name}": values.mean(skipna=False), f"{name}_se": values.sem(skipna=False)}
     return row

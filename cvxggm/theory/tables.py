@@ -87,13 +87,10 @@ def paper_tables(
         )
     truths = {1: models.model1(100), 2: second, 3: models.model3(100)}
     seeds = dict(zip(TABLES, checks.generator(seed).integers(2**32, size=len(TABLES)), strict=True))
-    return pd.DataFrame(
-        row
-        for number in numbers
-        for row in _table(
-            number, truths[TABLES[number].model], replications, seeds[number], workers
-        )
-    )
+    rows: list[dict[str, Any]] = []
+    for number in numbers:
+        rows += _table(number, truths[TABLES[number].model], replications, seeds[number], workers)
+    return pd.DataFrame(rows)
 
 
 def format_tables(frame: pd.DataFrame) -> str:
