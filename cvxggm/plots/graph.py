@@ -95,7 +95,7 @@ def network(
     font = float(np.clip(spacing / 8.5, 5, 11))
     radius = 1.35 * font if inside else float(np.clip(spacing / 8.5, 1.2, 7.5))
     margin = radius + 4 + font * np.array([0.3 * longest, 2.5]) * (bool(texts) and not inside)
-    page = _fit(ax, xy, room, np.minimum(margin, room / 4), stretch=positions is None)
+    page = _fit(ax, xy, room, np.minimum(margin, room / 7), stretch=positions is None)
     if inside:  # nodes shrink rather than touch
         nearest = KDTree(page).query(page, 2)[0][:, 1].min()
         radius = max(min(radius, 0.45 * nearest), 5.0)
@@ -108,8 +108,13 @@ def network(
     for part in parts:
         size = radius * relative[part.members]
         area = (2 * size) ** 2 * (0.7 if part.shape in "sD" else 1)
-        outline = {"edgecolors": INK, "linewidths": np.minimum(0.8, size / 8), "zorder": 3}
-        ax.scatter(*xy[part.members].T, area, part.colour, marker=part.shape, **outline)
+        look: dict[str, Any] = {
+            "edgecolors": INK,
+            "linewidths": np.minimum(0.8, size / 8),
+            "zorder": 3,
+        }
+        x, y = xy[part.members].T
+        ax.scatter(x, y, area, part.colour, marker=part.shape, **look)
     if inside:
         _label_inside(ax, xy, texts, parts, font)
     elif texts:
@@ -188,7 +193,7 @@ def _fit(ax: Axes, xy: Array, room: Array, margin: Array, stretch: bool) -> Arra
     scale = (room - 2 * margin) / np.maximum(span, 1e-6 * span.max() or 1.0)
     scale = np.minimum(scale, scale.min() * (1.7 if stretch else 1.0))
     corner = xy.min(axis=0) + span / 2 - room / 2 / scale
-    far = corner + ax.bbox.size * 72 / ax.figure.dpi / scale
+    far = corner + np.array(ax.bbox.size) * 72 / ax.figure.dpi / scale
     ax.set(xlim=(corner[0], far[0]), ylim=(corner[1], far[1]))
     return (xy - corner) * scale
 
@@ -233,7 +238,12 @@ def _draw_edges(
 def _label_inside(ax: Axes, xy: Array, texts: list[str], parts: list[Group], font: float) -> None:
     for part in parts:
         dark = np.dot(to_rgb(part.colour), (0.3, 0.6, 0.1)) < 0.5
-        look = {"size": font, "color": "white" if dark else INK, "zorder": 4, "in_layout": False}
+        look: dict[str, Any] = {
+            "size": font,
+            "color": "white" if dark else INK,
+            "zorder": 4,
+            "in_layout": False,
+        }
         for j in part.members:
             ax.text(
                 xy[j, 0], xy[j, 1], texts[j], ha="center", va="center_baseline", **look | LITERAL
@@ -250,7 +260,13 @@ def _label_beside(
     ink: Array,
     room: Array,
 ) -> None:
-    look = LITERAL | {"ha": "center", "va": "center", "size": font, "color": INK, "zorder": 4}
+    look: dict[str, Any] = LITERAL | {
+        "ha": "center",
+        "va": "center",
+        "size": font,
+        "color": INK,
+        "zorder": 4,
+    }
     # A box rather than a halo, which would turn the text of an SVG or PDF into outlines.
     look["bbox"] = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75}
     look["in_layout"] = False

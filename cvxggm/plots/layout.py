@@ -105,7 +105,7 @@ def _forces(graph: sparse.csr_array, xy: Array) -> Array:
     pull = csgraph.laplacian(pull * (n / pull.sum()))
     xy = (xy * np.sqrt(n)).astype(np.float32)
     blocks = np.array_split(np.arange(n), 1 + n * n // 200_000)
-    for reach in np.geomspace(np.sqrt(n) / 4, 0.05, int(np.clip(2e9 / n**2, 50, 300))):
+    for reach in np.geomspace(np.sqrt(n) / 4, 0.05, int(np.clip(5e8 / n**2, 40, 300))):
         force = -8 * (pull @ xy) - 0.3 * xy
         for block in blocks:
             dx, dy = (xy[block, k, None] - xy[:, k] for k in (0, 1))

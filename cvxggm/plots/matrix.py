@@ -15,8 +15,8 @@ from cvxggm.plots.groups import Group, split
 from cvxggm.plots.style import INK, LITERAL, NEGATIVE, POSITIVE
 from cvxggm.runtime.parallel import column_blocks
 
-_SCALE = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE], 255)
-_SCALE = _SCALE.with_extremes(bad="#D8D8D8")
+_SIGNED = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE], 255)
+_SCALE = _SIGNED.with_extremes(bad="#D8D8D8")
 _MOST_CELLS = 1000  # a side; no screen or page shows more
 
 

@@ -49,7 +49,7 @@ def label_offsets(xy: Array, sizes: Array, radius: float, ink: Array, frame: Arr
     nodes = np.arange(len(xy))
     side = fixed.argmin(axis=1)
     for _ in range(6):
-        for j in nodes:
+        for j in range(len(xy)):
             taken, rest = xy + options[nodes, side], nodes != j
             covered = _overlap(xy[j] + options[j], half[j], taken[rest], half[rest])
             side[j] = np.argmin(fixed[j] + 20 * covered)

@@ -78,7 +78,7 @@ def headline(edges: int, fdr: float | None, fwer: float | None, procedure: str |
     return f"{count} at {criterion(fdr, fwer, procedure)}"
 
 
-def sign_colours(values: Array) -> Array:
+def sign_colours(values: Array) -> Any:
     """Return a row of RGBA for each value."""
     return to_rgba_array([NEGATIVE, POSITIVE])[(values > 0).astype(int)]
 
