@@ -21,7 +21,8 @@ LEVEL = 0.95
 # The penalties that validation tries, in multiples of λ₀.
 GRIDS: dict[type, Array] = {
     GraphicalLasso: 2 ** (np.arange(-5, 3) / 4),
-    WeightedGraphicalLasso: 2 ** (np.arange(-20, 1) / 4),
+    # Model 2 has large variances, so its best weighted penalty is very small.
+    WeightedGraphicalLasso: 2 ** np.r_[-9:-3:0.5, -3:0.1:0.25],
 }
 
 

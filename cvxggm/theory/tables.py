@@ -178,5 +178,6 @@ def _cell(row: dict[Any, Any], score: str) -> str:
         published = f" ({100 * theirs:.1f})"
     else:
         digits = 3 if score == "lam" else 2
-        text, published = f"{ours:.{digits}f}", f" ({theirs:.{digits}f})"
+        text = f"{ours:.1g}" if ours < 10**-digits else f"{ours:.{digits}f}"
+        published = f" ({theirs:.{digits}f})"
     return ("-" if np.isnan(ours) else text) + ("" if np.isnan(theirs) else published)
