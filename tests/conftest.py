@@ -1,7 +1,12 @@
 from pathlib import Path
 
+import cvxpy as cp
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+
+import cvxggm as cg
 
 settings.register_profile(
     "seeded",
@@ -21,3 +26,41 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("needs the real data sets in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def chain():
+    """150 observations of 10 named variables from Model 1, in unequal units."""
+    data = cg.theory.sample_gaussian(cg.theory.model1(10), 150, seed=1)
+    return pd.DataFrame(data * np.geomspace(0.5, 3, 10) + 7, columns=list("abcdefghij"))
+
+
+@pytest.fixture(scope="session")
+def wide():
+    """60 observations of 100 variables from Model 1."""
+    return cg.theory.sample_gaussian(cg.theory.model1(100), 60, seed=2)
+
+
+def off_diagonal_l1(theta):
+    return 0.2 * cp.sum(cp.multiply(1 - np.eye(theta.shape[0]), cp.abs(theta)))
+
+
+ESTIMATORS = {
+    "glasso": cg.GraphicalLasso(),
+    "weighted": cg.WeightedGraphicalLasso(),
+    "normalized": cg.NormalizedGraphicalLasso(),
+    "mle": cg.MaximumLikelihood(),
+    "sqrt-hat": cg.NodewiseSqrtLasso(),
+    "sqrt-tilde": cg.NodewiseSqrtLasso(tau="tilde"),
+    "lasso": cg.NodewiseLasso(),
+    "dantzig": cg.NodewiseDantzig(),
+    "refit": cg.NodewiseRefit(),
+    "own-likelihood": cg.PenalizedLikelihood(lambda theta: off_diagonal_l1(theta)),
+    "own-nodewise": cg.NodewisePenalized(cp.norm1, cg.Universal()),
+}
+
+
+@pytest.fixture(params=ESTIMATORS.values(), ids=ESTIMATORS)
+def estimator(request):
+    """Each estimator in turn, with its defaults."""
+    return request.param

@@ -1,16 +1,15 @@
 """The causal order of an equal-variance DAG, by ℓ₀-penalised maximum likelihood."""
 
 from dataclasses import dataclass
-from math import isfinite, log, sqrt
-from numbers import Integral, Real
+from math import log, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvxggm.arguments import check_choice, check_count, check_number
 from cvxggm.dag.exact import exact_search
 from cvxggm.dag.greedy import greedy_search
 from cvxggm.dag.score import COLLINEAR, Objective, members
-from cvxggm.errors import InputError
 
 SEARCHES = ("auto", "exact", "greedy")
 AUTO_EXACT_NODES = 15
@@ -108,8 +107,9 @@ def find_ordering(
     TooLargeError
         If the exact search would not fit in memory.
     """
-    covariance = _checked_covariance(covariance)
-    _check_options(lam, max_parents, search)
+    check_number("l0_lam", lam, zero=True)
+    check_count("max_parents", max_parents, 0)
+    check_choice("search", search, SEARCHES)
     p = len(covariance)
     exact = search == "exact" or (search == "auto" and p <= AUTO_EXACT_NODES)
 
@@ -125,7 +125,7 @@ def find_ordering(
         float(lam),
         min(int(max_parents), n),  # n observations span no more
     )
-    given = None if order is None else columns.argsort()[_checked_order(order, p)].tolist()
+    given = None if order is None else columns.argsort()[np.asarray(order)].tolist()
     parents = (exact_search if exact else greedy_search)(objective, given)
 
     weights, residual_variances = np.zeros((p, p)), np.zeros(p)
@@ -142,31 +142,3 @@ def find_ordering(
         exact=exact and resolved,
         residual_variances=residual_variances,
     )
-
-
-def _checked_covariance(covariance: np.ndarray) -> np.ndarray:
-    matrix = np.asarray(covariance, dtype=float)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
-        raise InputError(f"The covariance must be a square matrix; got shape {matrix.shape}.")
-    if not np.isfinite(matrix).all() or (matrix.diagonal() <= 0).any():
-        raise InputError(
-            "The covariance must be finite, with a positive diagonal. "
-            "Remove constant columns and missing values."
-        )
-    return matrix
-
-
-def _check_options(lam: float, max_parents: int, search: str) -> None:
-    if not isinstance(lam, Real) or not isfinite(lam) or lam < 0:
-        raise InputError(f"The ℓ₀ penalty must be a finite number of at least 0; got {lam!r}.")
-    if not isinstance(max_parents, Integral) or max_parents < 0:
-        raise InputError(f"max_parents must be an integer of at least 0; got {max_parents!r}.")
-    if search not in SEARCHES:
-        raise InputError(f"search must be one of {', '.join(map(repr, SEARCHES))}; got {search!r}.")
-
-
-def _checked_order(order: ArrayLike, p: int) -> np.ndarray:
-    array = np.asarray(order)
-    if array.dtype.kind not in "iu" or array.shape != (p,) or set(array) != set(range(p)):
-        raise InputError(f"order must list each of the integers 0 to {p - 1} once, causes first.")
-    return array

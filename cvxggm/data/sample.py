@@ -224,7 +224,7 @@ class Sample:
         rows = self.n if self.standardized is None else len(self.standardized)
         notes = [f"{self.dropped} incomplete rows dropped"] if self.dropped else []
         if rows != self.n:
-            notes.append(f"{rows - self.n} degrees of freedom spent on covariates")
+            notes.append(f"n = {self.n} after adjusting for covariates")
         return ", ".join([f"{rows} observations of {self.p} variables", *notes])
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from cvxggm.estimators.solution import Solution, Tuning
 from cvxggm.estimators.tuning import Search, Universal, universal
 from cvxggm.programs import kkt
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.solvers.conic import NoSolutionError
 from cvxggm.solvers.fit import Fit, WarmStart
 from cvxggm.solvers.settings import Job, Settings, resolve
 
@@ -68,12 +69,28 @@ class Estimator(ABC):
     def _solve(self, sample: Sample, settings: Settings) -> Solution:
         self._check_sample(sample)
         lam, tuning = self._choose(sample, settings)
-        fit = self._fit(sample, lam, settings, WarmStart())
+        fit, settings = self._best_fit(sample, lam, settings)
         self._check_fit(sample, fit)
         check_report(fit.report, settings)
         logger.info("%s by %s: %r", settings.job.name, settings.solver, kkt.worst([fit.report]))
         units, cost = self._units(sample), self._search_cost(sample)
         return Solution(self, sample, lam, settings.solver, tuning, fit, units, cost)
+
+    def _best_fit(
+        self, sample: Sample, lam: float | Array, settings: Settings
+    ) -> tuple[Fit, Settings]:
+        """Return the fit of the chosen solver or, if that misses, the spare solver's better one."""
+        tried = []
+        for solver in filter(None, (settings.solver, settings.spare)):
+            attempt = replace(settings, solver=solver)
+            try:
+                tried.append((self._fit(sample, lam, attempt, WarmStart()), attempt))
+            except NoSolutionError:
+                if not tried and solver == (settings.spare or settings.solver):
+                    raise
+            if tried and tried[-1][0].report.max() <= settings.tol:
+                break
+        return min(tried, key=lambda pair: pair[0].report.max())
 
     def _choose(self, sample: Sample, settings: Settings) -> tuple[float | Array, Tuning | None]:
         rule = self._rule

@@ -24,8 +24,8 @@ def support_graph(theta: sparse.csc_array) -> sparse.csr_array:
 
 
 def interpolates(theta: sparse.csc_array, dof: int) -> Array:
-    """Mark the regressions that leave no residual, or no degree of freedom."""
-    return (theta.diagonal() > 1 / EXACT_FIT) | (support_sizes(theta) >= dof)
+    """Mark the regressions that leave no residual, or hardly a degree of freedom."""
+    return (theta.diagonal() > 1 / EXACT_FIT) | (support_sizes(theta) >= dof - 1)
 
 
 def joint_loss(theta: sparse.csc_array, covariance: Array) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 from cvxggm.arguments import check_choice
 from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample
-from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, largest_entry
 from cvxggm.estimators.nodewise import refuse_exact_fits
 from cvxggm.estimators.penalty import Penalty
@@ -21,9 +20,10 @@ from cvxggm.programs.declaration import Declaration
 from cvxggm.programs.lasso import Lasso, SqrtLasso
 from cvxggm.programs.likelihood import gaussian_loss
 from cvxggm.programs.regression import square_root
+from cvxggm.programs.user_penalty import apply_penalty, natural_units
 from cvxggm.solvers.declared import solve_declared
 from cvxggm.solvers.fit import Fit, WarmStart
-from cvxggm.solvers.settings import Job, Settings
+from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, Job, Settings
 
 _LOSSES = {"sqrt": SqrtLasso, "squared": Lasso}
 
@@ -31,7 +31,10 @@ _LOSSES = {"sqrt": SqrtLasso, "squared": Lasso}
 @dataclass(frozen=True)
 class _Declared(Estimator):
     def _job(self, sample: Sample) -> Job:
-        return Job(type(self).__name__, cp.CLARABEL if self._nodewise else cp.SCS, False, np.inf)
+        if self._nodewise:
+            return Job(type(self).__name__, cp.CLARABEL, False, np.inf, cp.SCS)
+        spare = cp.CLARABEL if sample.p <= LARGEST_INTERIOR_POINT else None
+        return Job(type(self).__name__, cp.SCS, False, np.inf, spare)
 
     def _check_fit(self, sample: Sample, fit: Fit) -> None:
         refuse_exact_fits(sample, fit)
@@ -129,23 +132,24 @@ class PenalizedLikelihood(_Declared):
         return largest_entry(sample, sample.scale)
 
     def _fit(self, sample: Sample, lam: float | Array, settings: Settings, warm: WarmStart) -> Fit:
-        units = np.outer(sample.scale, sample.scale)
+        # The variable is DΘD, with D such that its diagonal is near 1 whatever the data's units.
+        natural = natural_units(self.penalty, float(lam), sample.scale)
+        units, ratio = np.outer(natural, natural), sample.scale / natural
 
         def declare(correlation: Array, j: Any) -> Declaration:
-            # The variable is WΘW, which solvers find well scaled whatever the units are.
             theta = cp.Variable(correlation.shape, symmetric=True, name="theta")
             copy = cp.Variable(correlation.shape, name="copy")
             tie = theta == copy
-            penalty = _convex_scalar(self.penalty(cp.multiply(1 / units, copy)))
-            objective = gaussian_loss(correlation, theta) + lam * penalty
+            penalty = apply_penalty(self.penalty, cp.multiply(1 / units, copy))
+            objective = gaussian_loss(correlation * np.outer(ratio, ratio), theta) + lam * penalty
 
             def dual() -> Array:
                 return (tie.dual_value + tie.dual_value.T) / 2
 
             return Declaration(
                 cp.Problem(cp.Minimize(objective), [tie]),
-                theta,
-                eta=lambda: dual() @ theta.value,
+                theta=lambda: theta.value * np.outer(ratio, ratio),
+                eta=lambda: dual() @ theta.value * np.outer(1 / ratio, ratio),
                 subgradient=lambda: dual() * units / (lam or 1.0),
             )
 
@@ -198,7 +202,7 @@ class NodewisePenalized(_Declared):
         copy = cp.Variable(len(factor) - 1, name="copy")
         tie = gamma == copy
         residual = factor[:, j] - np.delete(factor, j, axis=1) @ gamma
-        objective = program.loss(residual) + lam * _convex_scalar(self.penalty(embed @ copy))
+        objective = program.loss(residual) + lam * apply_penalty(self.penalty, embed @ copy)
 
         def columns() -> tuple[Array, Array]:
             hat = max(np.sum(residual.value**2), np.finfo(float).eps)
@@ -213,22 +217,3 @@ class NodewisePenalized(_Declared):
             eta=lambda: columns()[1],
             subgradient=lambda: embed @ tie.dual_value / (lam or 1.0),
         )
-
-
-def _convex_scalar(value: Any) -> Any:
-    """Return what a user's penalty gave, if it can be minimised."""
-    if isinstance(value, int | float):
-        return cp.Constant(value)
-    if not isinstance(value, cp.Expression) or not value.is_scalar():
-        got = f"shape {value.shape}" if isinstance(value, cp.Expression) else type(value).__name__
-        raise InputError(
-            f"The penalty must return a scalar cvxpy expression; got {got}. Use cvxpy's functions, "
-            f"and cp.sum to add entries up."
-        )
-    if not value.is_convex():
-        raise InputError(
-            f"The penalty is not convex by cvxpy's rules (its curvature is "
-            f"{value.curvature.lower()}), so it has no dual to de-bias with. Build it from convex "
-            f"atoms; for SCAD or MCP, iterate a weighted ℓ₁ penalty."
-        )
-    return value

@@ -12,11 +12,11 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, largest_entry
 from cvxggm.estimators.penalty import Penalty, edge_mask
-from cvxggm.estimators.tuning import Universal, universal
+from cvxggm.estimators.tuning import Search, Universal, universal
 from cvxggm.runtime import memory
 from cvxggm.solvers.fit import Fit, WarmStart
 from cvxggm.solvers.likelihood import solve_likelihood
-from cvxggm.solvers.settings import Job, Settings
+from cvxggm.solvers.settings import PATIENCE, Job, Settings
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,14 @@ class _LikelihoodEstimator(Estimator):
     _lam_ndim = 2
 
     def _job(self, sample: Sample) -> Job:
-        # SCS takes a cubic step for each of its iterations, and more of them as p grows.
-        return Job(type(self).__name__, cp.SCS, True, 0.02 + 2 * (sample.p / 55) ** 3)
+        # SCS takes cubic steps, and more of them the worse Θ̂ is conditioned.
+        seconds = 0.02 + PATIENCE * (sample.p / 55) ** 3
+        if seconds < PATIENCE:
+            values = np.linalg.eigvalsh(sample.correlation)
+            rule = self._rule
+            lam = universal(sample) if isinstance(rule, Universal | Search) else np.max(rule)
+            seconds *= max(1.0, values[-1] / max(values[0] + lam, 1e-12) / 50)
+        return Job(type(self).__name__, cp.SCS, True, seconds)
 
     def _check_sample(self, sample: Sample) -> None:
         memory.require(

@@ -37,19 +37,26 @@ def pilot_settings(sample: Sample, settings: Settings, fits: int = 1) -> Setting
     return replace(resolve(job, solver), workers=settings.workers)
 
 
-def refuse_exact_fits(sample: Sample, fit: Fit) -> None:
-    """Raise if a regression leaves no residual, so that its column of Θ̂ is infinite."""
+def refuse_dependent_columns(sample: Sample, fit: Fit) -> Array:
+    """Raise if a few columns fit another exactly. Return the nodes that many columns fit so."""
     exact = np.flatnonzero(fit.theta.diagonal() > 1 / checks.EXACT_FIT)
     for node in exact:
         column = np.abs(fit.theta[:, [node]].toarray().ravel())
         involved = np.flatnonzero(column > 1e-4 * column[node])
         if len(involved) <= sample.dof / 2:  # too few to fit exactly by chance
             checks.refuse_dependent(involved, sample.names)
+    return exact
+
+
+def refuse_exact_fits(sample: Sample, fit: Fit) -> None:
+    """Raise if a regression leaves no residual, so that its column of Θ̂ is infinite."""
+    exact = refuse_dependent_columns(sample, fit)
     if exact.size:
         raise InputError(
             f"λ is too small for n = {sample.n}: the regressions of "
             f"{listing((sample.names[j] for j in exact), 3)} fit exactly, which leaves no noise to "
-            f"measure. Use a larger lam; the universal one is {universal(sample):.3g}."
+            f"measure. Use a larger lam: λ₀ is {universal(sample):.3g} here, and strongly "
+            f"correlated data can need more."
         )
 
 

@@ -13,10 +13,11 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators import selection
 from cvxggm.estimators.base import Estimator, check_report
-from cvxggm.estimators.criteria import support_graph
+from cvxggm.estimators.criteria import support_graph, support_sizes
 from cvxggm.estimators.nodewise import (
     NodewiseSqrtLasso,
     pilot_settings,
+    refuse_dependent_columns,
     refuse_exact_fits,
     regression_seconds,
 )
@@ -92,11 +93,17 @@ class NodewiseRefit(Estimator):
 
 
 def _selected(sample: Sample, lam: float | Array, settings: Settings) -> Array:
-    graphs, warm = [], WarmStart()
+    graphs: list[sparse.csr_array] = []
+    warm = WarmStart()
     for penalty in (_STRONG * lam, lam):
         fit = NodewiseSqrtLasso()._fit(sample, penalty, settings, warm)
-        refuse_exact_fits(sample, fit)
-        check_report(fit.report, settings)
-        graphs.append(support_graph(fit.theta))
+        refuse_dependent_columns(sample, fit)
+        # A Lasso that nearly interpolates says little about the support, so that node starts bare.
+        usable = support_sizes(fit.theta) <= max(sample.dof // 2, 1)
+        if not graphs and usable.mean() < 0.5:
+            refuse_exact_fits(sample, fit)
+        if usable.any():
+            check_report(fit.report[usable], settings)
+        graphs.append(sparse.csr_array(support_graph(fit.theta).multiply(usable[:, None])))
     strong, screened = graphs
     return selection.select(sample, screened, strong, settings.workers)

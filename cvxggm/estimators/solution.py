@@ -110,7 +110,7 @@ class Solution:
 
     @property
     def repairs(self) -> dict[str, int]:
-        """How many programs were "polished" or "tightened" after the solver's first answer."""
+        """How many programs were "polished", "tightened" or "solved natively" after a miss."""
         return dict(self._fit.repairs)
 
     def problem(self, j: Hashable | None = None) -> cp.Problem:

@@ -23,7 +23,7 @@ def support_notes(sample: Sample, sizes: Array) -> Iterator[str]:
             f"Supports are large against n = {sample.n}: {sizes.mean():.1f} neighbours on average "
             f"and {sizes.max()} for {sample.names[sizes.argmax()]!r}. Either λ is too small for "
             f"this n or the network is not sparse, and the intervals cannot be trusted. Use a "
-            f"larger lam or fewer variables, or adjust for common factors as covariates."
+            f"sparser fit or fewer variables, or adjust for common factors as covariates."
         )
 
 

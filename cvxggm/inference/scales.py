@@ -15,6 +15,7 @@ from cvxggm.estimators.criteria import support_graph
 from cvxggm.estimators.solution import Solution
 from cvxggm.inference import engine
 from cvxggm.inference.entries import Entries, FisherEntries, StudentEntries
+from cvxggm.inference.pairwise import fitted_correlations
 from cvxggm.inference.sandwich import Influence
 
 
@@ -52,8 +53,13 @@ class Scales:
         """Row j marks the support of regression j."""
         return support_graph(self.fit.theta).astype(float)
 
+    @cached_property
+    def pairwise(self) -> sparse.csc_array:
+        """The partial correlations of the fitted pairs."""
+        return fitted_correlations(self.sample.correlation, self.fit.theta)
+
     def __getstate__(self) -> dict[str, object]:
-        cached = ("influence", "symmetric", "neighbours")
+        cached = ("influence", "symmetric", "neighbours", "pairwise")
         return {name: value for name, value in vars(self).items() if name not in cached}
 
 
@@ -64,13 +70,15 @@ class Block:
         self.scales, self.rows, self.columns = scales, rows, columns
         self.estimate = engine.debiased(scales.fit, rows, columns)
         self.product = self._outer(scales.theta_diagonal)  # ΘᵢᵢΘⱼⱼ
-        fitted = scales.symmetric[:, columns][rows]
-        # A least-squares Θ̂ has known degrees of freedom, and T̂ᵢⱼ is the better plug-in for Θᵢⱼ.
         self.counted = scales.search_cost is not None
-        self.entry = self.estimate if self.counted else fitted.toarray(order="C")
         self.size: Any = scales.sample.n  # what a variance is divided by
         if self.counted:
-            self.size, self.unbias = self._dof(fitted)
+            # A least-squares Θ̂ has known degrees of freedom, and T̂ᵢⱼ is the better plug-in.
+            self.fitted = scales.pairwise[:, columns][rows].tocoo()
+            self.entry = self.estimate
+            self.size, self.unbias = self._dof(self.fitted.row, self.fitted.col)
+        else:
+            self.entry = scales.symmetric[:, columns][rows].toarray(order="C")
         self.variance = (
             self._sandwich("precision") if scales.sandwich else self.product + self.entry**2
         )
@@ -94,7 +102,7 @@ class Block:
     def partial_correlation(self) -> FisherEntries:
         """ρ = −T̂ᵢⱼ/√(T̂ᵢᵢT̂ⱼⱼ), with variance (1 − ρ²)² and intervals on Fisher's scale."""
         diagonal = self.rows[:, None] == self.columns
-        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
+        rho = self.rho
         outside = (np.abs(rho) >= 1) & ~diagonal
         rho = np.where(diagonal, 1.0, np.clip(rho, -1.0, 1.0))
         variance = self._sandwich("partial_correlation") if self.scales.sandwich else 1.0
@@ -105,10 +113,17 @@ class Block:
         warn(
             "Some de-biased partial correlations fell outside (−1, 1), since T̂ is not positive "
             "definite. They are shown as ±1, with an interval that gives at most their sign. Use "
-            "the precision scale for them, or a smaller lam.",
+            "the precision scale for them, or the default estimator.",
             InferenceWarning,
         )
         return FisherEntries(rho, se, np.where(outside, np.inf, spread), self.precision().z)
+
+    @property
+    def rho(self) -> Array:
+        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
+        if self.counted:
+            rho[self.fitted.row, self.fitted.col] = self.fitted.data
+        return rho
 
     def _sandwich(self, scale: str) -> Array:
         return self.scales.influence.variance(scale, self.rows, self.columns)
@@ -122,19 +137,18 @@ class Block:
         if not self.counted:
             return Entries(estimate, se)
         # Were the entry zero, its Gaussian variance would be ΘᵢᵢΘⱼⱼ(1 − ρ²), not ΘᵢᵢΘⱼⱼ(1 + ρ²).
-        rho_squared = np.minimum(self.entry**2 / self.product, 1 - 1e-12)
+        rho_squared = np.minimum(self.rho**2, 1 - 1e-12)
         null_variance = self.variance * (1 - rho_squared) / (1 + rho_squared)
         return StudentEntries(estimate, se, np.sqrt(null_variance / self.size) * unit, self.size)
 
-    def _dof(self, fitted: sparse.csc_array) -> tuple[Array, Array]:
+    def _dof(self, i: Array, j: Array) -> tuple[Array, Array]:
         """Return each pair's residual degrees of freedom, and the factor that unbiases T̂ᵢⱼ.
 
-        A fitted pair is conditioned on both its supports. Any other pair's T̂ᵢⱼ is a covariance of
-        two residuals, which loses only the predictors that they share.
+        A fitted pair (i, j) is conditioned on both its supports. Any other T̂ᵢⱼ is a covariance
+        of two residuals, which loses only the predictors that they share.
         """
         rows, columns, neighbours = self.rows, self.columns, self.scales.neighbours
         spent = (neighbours[rows] @ neighbours[columns].T).toarray()  # shared predictors
-        i, j = fitted.nonzero()
         sizes, distinct = np.diff(neighbours.indptr), rows[i] != columns[j]
         union = sizes[rows[i]] + sizes[columns[j]] - spent[i, j]
         spent[i, j] = np.where(distinct, np.maximum(union - 2, 0), union - 1)

@@ -14,12 +14,10 @@ from cvxggm.errors import ConvergenceWarning, SolverError, TooLargeError
 from cvxggm.estimators.base import Estimator, check_estimator
 from cvxggm.estimators.solution import Solution
 from cvxggm.inference.engine import debiased
-from cvxggm.solvers.settings import NATIVE, installed_solvers
+from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, NATIVE, installed_solvers
 
 _COLUMNS = ["seconds", "objective", "residual", "distance", "status"]
 _USUAL = ("CLARABEL", "ECOS", "HIGHS", "SCS")
-# An interior-point solver needs minutes for log det beyond this size, so it waits to be named.
-_LARGEST_INTERIOR_POINT = 30
 
 
 def compare_solvers(
@@ -49,7 +47,7 @@ def compare_solvers(
     sample, estimator = as_sample(data), check_estimator(estimator)
     if solvers is None:
         solvers = [NATIVE, *(name for name in _USUAL if name in installed_solvers())]
-        if not estimator._nodewise and sample.p > _LARGEST_INTERIOR_POINT:
+        if not estimator._nodewise and sample.p > LARGEST_INTERIOR_POINT:
             solvers.remove("CLARABEL")
     if not isinstance(solvers, Mapping):
         solvers = {name: {} for name in ([solvers] if isinstance(solvers, str) else solvers)}

@@ -69,7 +69,7 @@ class Workers:
             else:
                 if client is not None:
                     shared = tuple(_scatter(client, item) for item in shared)
-                elif backend.uses_threads:
+                elif getattr(backend, "uses_threads", False):
                     stack.enter_context(_blas().limit(limits=1))
                 pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator", **hints)
                 results = pool(joblib.delayed(function)(task, *shared) for task in tasks)

@@ -21,8 +21,8 @@ _ACCURACY: dict[str, tuple[tuple[str, ...], float, float]] = {
     "OSQP": (("eps_abs", "eps_rel"), 1e-8, 1e-11),
     "SCS": (("eps_abs", "eps_rel"), 1e-8, 1e-11),
 }
-# HiGHS would otherwise cycle for ever on some quadratic programs.
-_LIMITS = {"HIGHS": {"qp_iteration_limit": 20_000}}
+# HiGHS cycles for ever on some quadratic programs, and SCS crawls on ill-conditioned ones.
+_LIMITS = {"HIGHS": {"qp_iteration_limit": 20_000}, "SCS": {"max_iters": 4000}}
 
 
 class NoSolutionError(SolverError):
@@ -64,6 +64,8 @@ def attempts(
         else:
             answered = True
             yield read()
+            if problem.status != cp.OPTIMAL:  # it could not reach even this accuracy
+                return
     if not answered:
         raise NoSolutionError(
             f"{settings.solver} found no solution for {settings.job.name} ({failure}). Try another "
@@ -76,7 +78,12 @@ def _run(problem: cp.Problem, settings: Settings, options: dict[str, Any]) -> st
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the certificate judges accuracy, not the solver
-            problem.solve(solver=settings.solver, **options)
+            warm, verbose = options.pop("warm_start"), options.pop("verbose", False)
+            data, chain, inverse = problem.get_problem_data(settings.solver, solver_opts=options)
+            answer = chain.solve_via_data(problem, data, warm, verbose, options)
+            if _interrupted(answer):
+                raise KeyboardInterrupt
+            problem.unpack_results(answer, chain, inverse)
     except cp.SolverError:
         return "it failed numerically"
     except Exception as error:  # each solver has its own exception for a bad option
@@ -90,3 +97,9 @@ def _run(problem: cp.Problem, settings: Settings, options: dict[str, Any]) -> st
     if any(constraint.dual_value is None for constraint in problem.constraints):
         return "it returned no dual values"
     return ""
+
+
+def _interrupted(answer: Any) -> bool:
+    """Whether SCS or ECOS caught Ctrl-C, which cvxpy would report as a failure."""
+    info = answer.get("info") if isinstance(answer, dict) else None
+    return isinstance(info, dict) and (info.get("status_val") == -5 or info.get("exitFlag") == -4)

@@ -92,7 +92,8 @@ def _solve(
                 f"got {theta.shape} and {eta.shape}."
             )
         # A general program has no dual that marks zeros. The certificate judges this rounding.
-        theta = np.where(np.abs(theta) > settings.tol / 100, theta, 0.0)
+        size = np.sqrt(np.abs(np.outer(*[np.diag(theta)] * 2))) if j is None else abs(theta[j])
+        theta = np.where(np.abs(theta) > settings.tol / 100 * np.minimum(size, 1.0), theta, 0.0)
         return _Values(
             theta,
             eta,

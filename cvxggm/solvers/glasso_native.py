@@ -10,8 +10,9 @@ from cvxggm.programs.likelihood import Likelihood, Point
 from cvxggm.solvers.settings import Settings
 
 _MAX_SWEEPS = 1000
-# Once changes are this small, overshooting each step is safe and saves a third of the sweeps.
-_SETTLING = 0.01
+# Overshooting each step saves a third of the sweeps. It is safe, as are inexact steps, while
+# changes are small against the distance to singularity.
+_SAFE_SHARE = 0.03
 _RELAXATION = 1.4
 
 
@@ -29,16 +30,18 @@ def native_answers(program: Likelihood, start: Point | None, settings: Settings)
     fitted = _feasible_start(program.covariance, weights, start, settings.tol)
     index, beta, sizes = _regressions(len(weights), start)
     state = frozen(program.covariance), weights, fitted, frozen(fitted), index, beta, sizes
-    change, goal = _SETTLING, settings.tol / 3
+    tol, relaxation, goal = 1e-8, 1.0, settings.tol
     for count in settings.workers.track(range(1, _MAX_SWEEPS + 1), "sweeps"):
-        change = sweep(
-            *state, min(change, _SETTLING) / 50, _RELAXATION if change < _SETTLING else 1.0
-        )
-        if change <= goal or count == _MAX_SWEEPS or not np.isfinite(change):
+        change, margin = sweep(*state, tol, relaxation)
+        safe = _SAFE_SHARE * margin
+        tol, relaxation = min(change, safe) / 50, _RELAXATION if change < safe else 1.0
+        if not margin > 0:  # Σ lost its definiteness, as it does if there is no solution
+            change = np.nan
+        if not change > goal * margin or count == _MAX_SWEEPS:
             yield _point(program, fitted, index, beta, sizes)
             if not change > 1e-14:
                 return
-            goal = change / 5
+            goal = change / margin / 5
 
 
 def _feasible_start(correlation: Array, weights: Array, start: Point | None, tol: float) -> Array:

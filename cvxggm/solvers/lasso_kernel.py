@@ -11,7 +11,8 @@ from cvxggm.arrays import Array
 from cvxggm.runtime.compiled import add_rows, kernel
 
 _EXACT_FIT = 1e-12  # a τ² this small means that the regression interpolates
-_RIDGE = 1e-13  # turns a singular direction into a long step, which the first sign change cuts
+_RIDGE = 1e-11  # turns a singular direction into a long step, which the first sign change cuts
+_ROUNDING = 1e-14
 _MAX_ROUNDS = 500
 _MAX_SWEEPS = 2000
 
@@ -36,7 +37,16 @@ def nodewise_lasso(
             index[a], beta[a] = start_index[row, a], start_gamma[row, a]
         weights[:] = lam[row]
         weights[node] = np.inf
-        size = lasso(correlation, correlation[node], weights, root, index, beta, size, score, tol)
+        # Θ̂ divides an error in the score by τ², and the duality gap divides it by λ.
+        cross, accuracy = correlation[node], tol * min(1.0, 10 * lam[row])
+        for _ in range(2):
+            size = lasso(correlation, cross, weights, root, index, beta, size, score, accuracy)
+            variance = 1.0
+            for a in range(size):
+                variance -= beta[a] * (cross[index[a]] + score[index[a]])
+            if variance > 0.02:
+                break
+            accuracy *= max(variance, _EXACT_FIT)
         supports.append(index[:size].copy())
         coefficients.append(beta[:size].copy())
         width = max(width, size)
@@ -67,7 +77,7 @@ def lasso(
 
     The support is left there in turn, and its size returned. `score` is left holding c − Gβ.
     """
-    size = _drop_zeros(index, beta, size)
+    size, tol = _drop_zeros(index, beta, size), max(tol, _ROUNDING)
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
         variance = _descend(gram, cross, weights, root, index[:size], beta[:size], tol)
         size = _drop_zeros(index, beta, size)
@@ -146,7 +156,7 @@ def _descend(
             bound = noise * w[a]
             miss = abs(g[a]) - bound if beta[a] == 0 else abs(g[a] - np.sign(beta[a]) * bound)
             worst = max(worst, miss)
-        if worst <= max(tol * variance, 1e-15):  # Θ̂ divides by τ², and so its errors
+        if worst <= tol:
             break
         if sweep % patience == 0:
             while not _newton(local, g, c, w, root, beta):
@@ -203,7 +213,7 @@ def _cholesky(gram: Array, active: Array) -> Array:
             rest = gram[active[a], active[b]]
             for k in range(b):
                 rest -= factor[a, k] * factor[b, k]
-            factor[a, b] = rest / factor[b, b] if b < a else np.sqrt(max(rest, _RIDGE))
+            factor[a, b] = rest / factor[b, b] if b < a else np.sqrt(max(rest, 0.0) + _RIDGE)
     return factor
 
 

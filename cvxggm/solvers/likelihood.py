@@ -101,9 +101,22 @@ def _solve_component(
     task: tuple[Likelihood, Point | None, bytes], settings: Settings, problems: dict[Any, Any]
 ) -> Certified[Point]:
     program, start, key = task
-    if not settings.native:
-        answers = _conic_answers(program, settings, problems, key)
-        return first_certified(answers, program.certify, settings, program.polish)
+    if settings.native:
+        return _solve_natively(program, start, settings)
+    answers = _conic_answers(program, settings, problems, key)
+    solved = first_certified(answers, program.certify, settings, program.polish)
+    # Newton's method needs the right support, which an ill-conditioned problem can hide from a
+    # conic solver. Whoever passes options is studying that solver, and gets its own answer.
+    if solved.report.max() > settings.tol and settings.polish and not settings.options:
+        finished = _solve_natively(program, None, settings)
+        if finished.report.max() <= settings.tol:
+            return replace(finished, repairs=Counter({"solved natively": 1}))
+    return solved
+
+
+def _solve_natively(
+    program: Likelihood, start: Point | None, settings: Settings
+) -> Certified[Point]:
     solved = first_certified(native_answers(program, start, settings), program.certify, settings)
     if settings.tol < solved.report.max() < kkt.FAILED.max():
         return first_certified([solved.point], program.certify, settings, program.polish)

@@ -41,6 +41,8 @@ def first_certified(
                 best = Certified(point, report, +repairs)
             if report.max() <= settings.tol:
                 return best
+            if not np.isfinite(report[:, 0]).all():  # nothing to polish
+                break
     assert best is not None
     return best
 

@@ -13,6 +13,8 @@ from cvxggm.runtime.parallel import SERIAL, Workers
 NATIVE = "native"
 # "auto" stays with cvxpy, which needs no compiler, while it expects to finish in this many seconds.
 PATIENCE = 2.0
+# Beyond this many variables, an interior-point solver needs minutes for log det.
+LARGEST_INTERIOR_POINT = 40
 _DATA_OPTIONS = ("center", "covariates", "transform", "missing")
 
 
@@ -26,7 +28,8 @@ class Job(NamedTuple):
     name: str
     conic: str  # the cvxpy solver that suits it
     native: bool  # whether there is a kernel for it
-    seconds: float  # a rough time through cvxpy, from the job's size alone
+    seconds: float  # a rough time through cvxpy, from the problem alone
+    spare: str | None = None  # what "auto" turns to if `conic` misses its tolerance
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Settings:
     polish: bool = True
     workers: Workers = SERIAL
     options: dict[str, Any] = field(default_factory=dict)
+    spare: str | None = None
 
     @property
     def native(self) -> bool:
@@ -74,6 +78,7 @@ def resolve(
             f"Unknown arguments: {', '.join(options)}. Options are passed on only to a named "
             f"cvxpy solver; solver={solver!r} takes tol, polish, n_jobs and progress."
         )
+    spare = job.spare if name == "AUTO" else None
     if name == "AUTO":
         name = NATIVE if job.native and job.seconds > PATIENCE else job.conic
     elif name == "NATIVE":
@@ -91,4 +96,4 @@ def resolve(
     if tol is None:
         tol = 1e-6 if name == NATIVE else 1e-5
     check_number("tol", tol)
-    return Settings(name, job, tol, polish, Workers(n_jobs, progress), options)
+    return Settings(name, job, tol, polish, Workers(n_jobs, progress), options, spare)

@@ -240,16 +240,10 @@ def test_an_exact_search_beyond_memory_is_refused(p):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"covariance": np.ones((2, 3))}, "square"),
-        ({"covariance": np.diag([1, 0, 1])}, "constant columns"),
-        ({"covariance": np.full((3, 3), np.nan)}, "finite"),
-        ({"lam": -1}, "penalty"),
-        ({"lam": np.nan}, "penalty"),
+        ({"lam": -1}, "l0_lam"),
+        ({"lam": np.nan}, "l0_lam"),
         ({"max_parents": 1.5}, "max_parents"),
         ({"search": "best"}, "search"),
-        ({"order": [0, 1, 1]}, "once"),
-        ({"order": [0, 1]}, "once"),
-        ({"order": [0.0, 1.0, 2.0]}, "integers"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -1,0 +1,53 @@
+"""The batched stepwise search, against regressions done one at a time."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse, stats
+
+import cvxggm as cg
+from cvxggm.estimators import selection
+
+
+def pvalues(data, node, support):
+    design = np.column_stack([data[:, support], np.ones(len(data))])
+    beta, dof = np.linalg.lstsq(design, data[:, node])[0], len(data) - design.shape[1]
+    noise = np.sum((data[:, node] - design @ beta) ** 2) / dof
+    t = beta / np.sqrt(noise * np.diag(np.linalg.inv(design.T @ design)))
+    return 2 * stats.t.sf(np.abs(t[:-1]), dof)
+
+
+@given(seed=st.integers(0, 10**6))
+def test_stepwise_ends_where_no_t_test_would_move_it(seed):
+    rng, p = np.random.default_rng(seed), 12
+    data = cg.theory.sample_gaussian(cg.theory.model1(p), 120, seed=rng)
+    start = sparse.csr_array((rng.random((p, p)) < 0.4) & ~np.eye(p, dtype=bool))
+    found = selection._search((np.arange(p), start, None), np.corrcoef(data.T), 119).toarray()
+    threshold = selection._GLOBAL_ERROR / p
+    assert found.any() and not found.diagonal().any()
+    for node in range(p):
+        support = np.flatnonzero(found[node]).tolist()
+        # 1% allows for the normal approximation to t.
+        assert (pvalues(data, node, support) < threshold * 1.01).all()
+        for other in set(range(p)) - {node, *support}:
+            assert pvalues(data, node, [*support, other])[-1] > threshold * 0.99
+
+
+def test_supports_are_symmetric_and_hold_the_strong_edges():
+    truth = cg.theory.model1(40)
+    theta = cg.NodewiseRefit().solve(cg.theory.sample_gaussian(truth, 1000, seed=0), "native").theta
+    np.testing.assert_array_equal(theta != 0, theta.T != 0)
+    assert theta[truth != 0].all()
+
+
+def test_a_hub_keeps_half_its_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    hub = rng.normal(size=(30, 1))
+    data = np.hstack([hub, hub + 0.5 * rng.normal(size=(30, 80))])
+    sample = cg.Sample.from_data(data)
+    star = sparse.csr_array((np.ones(80, bool), (np.arange(1, 81), np.zeros(80, int))), (81, 81))
+    joined = selection._joined(star, sample).toarray()
+    closest = 1 + np.argsort(-np.abs(sample.correlation[0, 1:]))[: 29 // 2]
+    assert set(np.flatnonzero(joined[0])) == set(closest) and joined[1:, 0].all()
+    # The Lasso fits the hub exactly from so many leaves, which must not stop the default.
+    assert cg.NodewiseRefit().solve(sample, "native").kkt.residual <= 1e-6

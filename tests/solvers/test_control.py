@@ -1,0 +1,94 @@
+"""Options, repairs, and the choice behind "auto"."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scs
+
+import cvxggm as cg
+from cvxggm.solvers import conic
+
+
+@pytest.mark.parametrize("estimator", [cg.NodewiseSqrtLasso(), cg.GraphicalLasso()], ids=repr)
+def test_a_rough_answer_is_polished_or_flagged(chain, estimator):
+    with pytest.warns(cg.ConvergenceWarning, match="SCS left .* above the tolerance 1e-05"):
+        rough = estimator.solve(chain, "SCS", eps=1e-3, polish=False)
+    polished = estimator.solve(chain, "SCS", eps=1e-3)
+    assert rough.kkt.residual > 1e-5 >= polished.kkt.residual
+    assert set(polished.repairs) == {"polished"} and "polished" not in rough.repairs
+
+
+def test_a_rough_answer_is_tightened(chain, monkeypatch):
+    monkeypatch.setitem(conic._ACCURACY, "SCS", (("eps_abs", "eps_rel"), 1e-2, 1e-9))
+    solution = cg.GraphicalLasso(0.05).solve(chain, "SCS", polish=False)
+    assert solution.repairs == {"tightened": 1} and solution.kkt.residual <= 1e-5
+
+
+def test_a_useless_answer_is_refused(chain):
+    with pytest.raises(cg.SolverError):
+        cg.GraphicalLasso().solve(chain, "SCS", max_iters=2, polish=False)
+
+
+def test_scs_on_an_ill_conditioned_problem_is_finished_natively(monkeypatch):
+    monkeypatch.setitem(conic._LIMITS, "SCS", {"max_iters": 100})
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(40, 2)) @ rng.normal(size=(2, 20)) + 0.05 * rng.normal(size=(40, 20))
+    solution = cg.WeightedGraphicalLasso(0.01).solve(data, "SCS")
+    assert solution.repairs == {"solved natively": 1} and solution.kkt.residual <= 1e-5
+
+
+def test_an_interrupt_that_scs_caught_still_stops_the_job(chain, monkeypatch):
+    monkeypatch.setattr(scs.SCS, "solve", lambda *_, **__: {"info": {"status_val": scs.SIGINT}})
+    with pytest.raises(KeyboardInterrupt):
+        cg.NodewiseLasso(0.1).solve(chain, "SCS")
+
+
+@pytest.mark.parametrize("solver", ["SCS", "CLARABEL", "HIGHS"])
+def test_an_unknown_option_is_named(chain, solver):
+    with pytest.raises(cg.SolverError, match="no_such_option"):
+        cg.NodewiseLasso(0.1).solve(chain, solver, no_such_option=1)
+
+
+def test_auto_follows_the_size_of_the_job(chain):
+    large = np.random.default_rng(0).normal(size=(50, 600))
+    assert cg.NodewiseSqrtLasso().solve(chain).solver == "CLARABEL"
+    assert cg.GraphicalLasso().solve(chain).solver == "SCS"
+    assert cg.NodewiseSqrtLasso().solve(large).solver == "native"
+    assert cg.GraphicalLasso().solve(large[:, :100]).solver == "native"
+    assert cg.GraphicalLasso(cg.CrossValidation()).solve(chain).solver == "native"
+
+
+def python(code, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+def test_a_small_fit_loads_no_compiler():
+    code = """
+import sys, numpy as np, cvxggm as cg
+data = np.random.default_rng(0).normal(size=(60, 6))
+for result in cg.infer(data), cg.infer(data, cg.GraphicalLasso()), cg.infer_ising(data > 0):
+    result.edges()
+print("numba" in sys.modules)
+"""
+    assert python(code) == "False"
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    # Numba finds no cache folder for a function without a source file, as in a read-only install.
+    code = """
+import numba, pytest
+from cvxggm.runtime.compiled import kernel
+def double(x):
+    return 2 * x
+with pytest.raises(RuntimeError, match="no locator"):
+    numba.njit(cache=True)(double)
+print(kernel(double)(21))
+"""
+    assert python(code) == "42"
