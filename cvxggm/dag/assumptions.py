@@ -10,7 +10,7 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 
 _ALARM = 0.01
-_REMEDY = "Give the order (--order), or the error variances up to a constant (--variances)."
+_REMEDY = "Pass a known order= (--order), or the error variances= up to a constant (--variances)."
 
 
 def check_identifiable(sample: Sample) -> None:
@@ -19,7 +19,7 @@ def check_identifiable(sample: Sample) -> None:
         raise InputError(
             f"The order cannot be estimated with p = {sample.p} ≥ n = {sample.n}: it is read from "
             f"conditional variances, and later variables can then be fitted exactly by chance. "
-            f"Give the order (--order), or use fewer variables."
+            f"Pass a known order= (--order), or use fewer variables."
         )
 
 
@@ -38,7 +38,7 @@ def ordering_notes(sample: Sample, variances: Array, pvalue: float) -> Iterator[
         yield (
             "The data look standardised. That erases the differences in variance from which the "
             "order is read, so the directions are arbitrary. Use the data in their own units, or "
-            "give the order (--order)."
+            "pass a known order= (--order)."
         )
     if pvalue < _ALARM:
         low, high = sample.names[variances.argmin()], sample.names[variances.argmax()]
@@ -50,5 +50,5 @@ def ordering_notes(sample: Sample, variances: Array, pvalue: float) -> Iterator[
     if sample.p > sample.n / 2:
         yield (
             f"With p = {sample.p} and n = {sample.n} the order is unreliable: the theory needs p "
-            f"far below n. Give the order (--order), or use fewer variables."
+            f"far below n. Pass a known order= (--order), or use fewer variables."
         )

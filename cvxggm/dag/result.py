@@ -113,11 +113,11 @@ class DagResult(Network):
 
     def _facts(self) -> dict[str, str]:
         search = "exact search" if self.exact else "not proven best"
-        edges = np.count_nonzero(self.l0_weights)
+        edges = int(np.count_nonzero(self.l0_weights))
         return {
             "data": repr(self._sample),
             "order": f"{listing(self.order, 12)} ({'given' if self._given else 'estimated'})",
-            "ℓ₀ graph": f"{edges} edges, score {self.score:.6g}, {search}",
+            "ℓ₀ graph": f"{edges} edge{'s' * (edges != 1)}, score {self.score:.6g}, {search}",
             "variances": f"p = {self.equal_variance_pvalue:.2g} for being equal",
             "estimator": f"{type(self._estimator).__name__}; intervals take the order as right",
             "solver": describe_solver(self.solver, self.kkt, self._repairs),

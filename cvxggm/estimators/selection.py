@@ -5,17 +5,19 @@ so that a small fit waits for no compiler.
 """
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from cvxggm.arrays import Array
 from cvxggm.data.checks import EXACT_FIT
 from cvxggm.data.sample import Sample
+from cvxggm.runtime.matrices import sparse_rows
 from cvxggm.runtime.parallel import Workers, column_blocks
 
 # The chance that a search admits a false variable to one node's support. A false variable picked
 # from all p fits enough noise to bias its node's intervals; one picked from a few does little harm.
 _GLOBAL_ERROR = 0.01
 _LOCAL_ERROR = 0.05
+_FEWEST_DOF = 5
 
 
 def select(
@@ -24,6 +26,7 @@ def select(
     """Return the supports, given two Lasso graphs with a row per node.
 
     1. Prune and extend the `screened` support, by forward and backward steps over all variables.
+       Where p < n, the start also holds what least squares on all variables suggests.
     2. Add the `strong` support, and join each node to those that chose it.
     3. Take forward steps among the neighbours of neighbours, and join again. An edge that hides
        behind collinear neighbours is usually there, where a much lower threshold is safe.
@@ -38,8 +41,15 @@ def select(
         found = workers.map(_search, tasks, *shared, work="compiled", label="supports")
         return sparse.vstack(list(found), format="csr")
 
-    graph = _joined(search(screened, local=False) + strong, sample)
+    graph = _joined(search(screened + _suggested(sample), local=False) + strong, sample)
     return padded(_joined(search(graph, local=True), sample), np.arange(sample.p))
+
+
+def weakest_selectable(sample: Sample) -> float:
+    """Return the partial correlation that just passes the search over all variables."""
+    return float(
+        np.sqrt(-np.expm1(-(special.ndtri(_GLOBAL_ERROR / sample.p / 2) ** 2) / sample.dof))
+    )
 
 
 def padded(graph: sparse.csr_array, nodes: Array) -> Array:
@@ -50,6 +60,20 @@ def padded(graph: sparse.csr_array, nodes: Array) -> Array:
     support = np.repeat(nodes[:, None], max(1, sizes.max()), axis=1)
     support[row, np.arange(len(row)) - (np.cumsum(sizes) - sizes)[row]] = column
     return support
+
+
+def _suggested(sample: Sample) -> sparse.csr_array:
+    """Return the pairs with t² > log p given all other variables, if n allows that test.
+
+    Neighbours whose effects cancel have no marginal correlation, so no forward search finds them.
+    """
+    residual_dof = sample.dof - sample.p + 1
+    if residual_dof < max(_FEWEST_DOF, sample.p / 10):
+        return sparse.csr_array((sample.p, sample.p), dtype=bool)
+    inverse = linalg.inv(sample.correlation)
+    inverse /= np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
+    np.fill_diagonal(inverse, 0.0)
+    return sparse_rows(inverse**2 > np.log(sample.p) / (np.log(sample.p) + residual_dof))
 
 
 def _joined(graph: sparse.csr_array, sample: Sample) -> sparse.csr_array:

@@ -125,7 +125,8 @@ class Solution:
         Returns
         -------
         cvxpy.Problem
-            Newly built, so it is yours to change or solve again.
+            Newly built, so it is yours to change or solve again. It is the whole problem, in the
+            units of `theta` for a graphical Lasso; the solver was given parts of it, standardised.
         """
         name = type(self.estimator).__name__
         if len(self._fit.report) == 1:

@@ -7,9 +7,12 @@ import numpy as np
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample
+from cvxggm.estimators.criteria import support_sizes
+from cvxggm.estimators.selection import weakest_selectable
 from cvxggm.estimators.solution import Solution
 
 _NEARLY_EXACT = 1e-6  # share of a variable's variance that its regression leaves
+_BLIND = 0.5  # a selection that misses edges this strong leaves a bias above the noise
 _KURTOSIS_COLUMNS = 200  # enough to average over, and cheap at any p
 # Zeros are covered 92.6% of the time, not 95%, once their variance is this many times too small.
 _PAIR_INFLATION = 1.2
@@ -27,7 +30,23 @@ def support_notes(sample: Sample, sizes: Array) -> Iterator[str]:
         )
 
 
-def interpolation_notes(solution: Solution) -> Iterator[str]:
+def fit_notes(solution: Solution) -> Iterator[str]:
+    """Yield the notes on a solution's supports and residuals."""
+    sample, sizes = solution.sample, support_sizes(solution._fit.theta)
+    if solution._search_cost is not None and sizes.min() == sample.p - 1:
+        return  # least squares on all variables is the classical analysis, exact for any n
+    yield from support_notes(sample, sizes)
+    if solution._search_cost and (weakest := weakest_selectable(sample)) > _BLIND:
+        remedy = "NodewiseRefit with all pairs as its support would be exact"
+        yield (
+            f"With only n = {sample.n} observations, selection misses partial correlations below "
+            f"about {weakest:.2f}, so the intervals of real edges cannot be trusted. "
+            f"{remedy if sample.p < sample.dof - 2 else 'Only more observations can mend that'}."
+        )
+    yield from _interpolation_notes(solution)
+
+
+def _interpolation_notes(solution: Solution) -> Iterator[str]:
     """Yield a note for regressions that leave almost no residual."""
     if (exact := solution._fit.theta.diagonal() > 1 / _NEARLY_EXACT).any():
         yield (

@@ -177,10 +177,10 @@ class Network(ABC):
 
     def summary(self, fdr: float | None = None, *, top: int = 10, **options: Any) -> str:
         """Describe the fit and list its `top` edges. The other arguments are those of `edges`."""
-        facts, strongest = self._overview(top, fdr=fdr, **options)
+        facts, leading = self._overview(top, fdr=fdr, **options)
         lines = [self._title, *(f"  {key:<10} {text}" for key, text in facts)]
-        if len(strongest):
-            lines += ["", strongest.to_string(index=False, float_format="{:.3g}".format)]
+        if len(leading):
+            lines += ["", leading.to_string(index=False, float_format="{:.3g}".format)]
         return "\n".join(lines)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -190,9 +190,9 @@ class Network(ABC):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        facts, strongest = self._overview(10)
+        facts, leading = self._overview(10)
         items = "".join(f"<li><b>{key}</b>: {html.escape(text)}</li>" for key, text in facts)
-        table = strongest.to_html(index=False, float_format="{:.3g}".format) * bool(len(strongest))
+        table = leading.to_html(index=False, float_format="{:.3g}".format) * bool(len(leading))
         # The classes stop a notebook from typesetting a name such as $x_1$.
         body = f"<b>{self._title}</b><ul>{items}</ul>{table}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
@@ -203,7 +203,7 @@ class Network(ABC):
         rate, procedure = error_control(**options)
         found = f"{len(edges):,} of {self._pair_count:,} pairs at {_PROCEDURES[procedure]} {rate:g}"
         if shown := min(top, len(edges)):
-            found += f"; the strongest {shown}, with {100 * level:g}% intervals, follow"
+            found += f"; below, the {shown} most significant, with {100 * level:g}% intervals"
         facts = [*self._facts().items(), *(("caution", note) for note in self.notes)]
         columns = ["source", "target", self._weight, "lower", "upper", "pvalue", "adjusted_pvalue"]
         return [*facts, ("edges", found)], edges[columns].head(shown)

@@ -9,7 +9,6 @@ from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample, as_sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, check_estimator
-from cvxggm.estimators.criteria import support_sizes
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.inference import diagnostics
@@ -59,8 +58,7 @@ class Result(Network):
         self.partial_correlation = Estimates(names, scales.partial_correlation, workers)
         self.inverse_correlation = Estimates(names, scales.inverse_correlation, workers)
         notes = [
-            *diagnostics.support_notes(solution.sample, support_sizes(solution._fit.theta)),
-            *diagnostics.interpolation_notes(solution),
+            *diagnostics.fit_notes(solution),
             *diagnostics.indefinite_notes(solution, scales.raw_diagonal),
             *(diagnostics.kurtosis_notes(solution) if se == "gaussian" else ()),
         ]

@@ -60,7 +60,8 @@ class Workers:
             "prefer": "processes" if work == "python" else "threads",
             "require": "sharedmem" if work == "local" else None,
         }
-        backend, configured = joblib.parallel.get_active_backend(**hints)
+        backend = joblib.parallel.get_active_backend(**hints)[0]
+        configured = joblib.parallel.get_active_backend()[1]  # a hint would reset it to 1
         client = getattr(backend, "client", None)  # only Dask's backend has one
         n_jobs = self.n_jobs or configured or _default_jobs(work, client)
         with ExitStack() as stack:
@@ -92,7 +93,8 @@ def _default_jobs(work: Work, client: Any) -> int:
     if work == "python":  # starting processes costs seconds, so it waits to be asked for
         return 1
     # As many threads as BLAS may use: that is 1 inside somebody else's worker.
-    return min([joblib.cpu_count(), *(pool["num_threads"] for pool in _blas().info())])
+    cores = joblib.cpu_count()
+    return min(cores, max((pool["num_threads"] for pool in _blas().info()), default=cores))
 
 
 @cache

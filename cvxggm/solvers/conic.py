@@ -52,13 +52,11 @@ def attempts(
 ) -> Iterator[T]:
     """Yield the solver's answer, and then a tighter one. The user's options always win."""
     keys, *levels = _ACCURACY.get(settings.solver, ((), 0.0))
-    tried: list[dict[str, Any]] = []
+    if {*keys, "eps"} & set(settings.options):  # the user has chosen the accuracy
+        levels = levels[:1]
     failure, answered = "", False
     for level in levels:
         options = dict.fromkeys(keys, level) | _LIMITS.get(settings.solver, {}) | settings.options
-        if options in tried:
-            continue
-        tried.append(options)
         if failure := _run(problem, settings, {"warm_start": warm} | options):
             logger.debug("%s on %s: %s", settings.solver, settings.job.name, failure)
         else:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
-from cvxggm.errors import InputError
+from cvxggm.errors import InputError, SolverError
 from cvxggm.programs.declaration import Declaration, evaluate, load
 from cvxggm.programs.lagrangian import lagrangian_report
 from cvxggm.solvers import conic
@@ -105,6 +105,12 @@ def _solve(
     def certify(values: _Values) -> Array:
         report = lagrangian_report(problem)
         mismatch = np.abs(correlation @ values.theta - identity + values.eta).max()
+        if report.max() <= settings.tol and mismatch > 1000 * settings.tol:
+            raise SolverError(
+                f"The program of {settings.job.name} is solved, but its declared theta and eta "
+                f"miss the stationarity equation R̂Θ̂ − I + η = 0 by {mismatch:.1e}. Check the sign "
+                f"and scale of eta."
+            )
         report[0, 0] = max(report[0, 0], np.nan_to_num(mismatch, nan=np.inf))
         return report
 

@@ -7,6 +7,7 @@
 """
 
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -89,6 +90,7 @@ def targets():
     row("Hub", theory.hub_graph(200), 100, 400)
     row("Random", theory.random_graph(300), 150)
     row("Empty", np.eye(100), 100, 2000)
+    row("Cancelling cliques", cliques(100, 10), 150, 100)
 
 
 def unseen():
@@ -98,7 +100,7 @@ def unseen():
     row("Model 2, draw 24", theory.model2(100, seed=24), 150, 100)
     row("Lattice", lattice(12), 200, 100)
     row("Scale-free", scale_free(200), 300, 100)
-    row("Cliques of 10", cliques(100, 10), 150, 100)
+    row("Cancelling cliques", cliques(200, 10), 150, 100)
     row("Autoregression 0.9", autoregression(200, 0.9), 80, 100)
     row("Model 1", theory.model1(20), 40, 400)
     row("Model 1", theory.model1(1000), 100, 100)
@@ -150,8 +152,6 @@ def heavy():
 
 
 if __name__ == "__main__":
-    import warnings
-
     warnings.simplefilter("ignore", cg.InferenceWarning)  # counted in the tables
     for part in sys.argv[1:] or ["targets", "unseen", "methods", "heavy"]:
         print(part)

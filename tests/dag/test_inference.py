@@ -126,7 +126,7 @@ def test_standardised_data_are_flagged(data):
 @pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 def test_more_variables_than_observations_need_an_order():
     data = np.random.default_rng(0).normal(size=(25, 30))
-    with pytest.raises(cg.InputError, match=r"p = 30 ≥ n = 25.*Give the order"):
+    with pytest.raises(cg.InputError, match=r"p = 30 ≥ n = 25.*known order"):
         cg.infer_dag(data)
     table = cg.infer_dag(data, range(30), solver="native").table()
     assert np.isfinite(table.iloc[:, 2:]).all(axis=None)

@@ -40,6 +40,13 @@ def test_supports_are_symmetric_and_hold_the_strong_edges():
     assert theta[truth != 0].all()
 
 
+def test_neighbours_that_cancel_are_found_when_n_allows():
+    # Partial correlations of −0.5 within each clique, but marginal ones of only −0.1.
+    truth = np.kron(np.eye(3), 0.5 * np.eye(10) + 0.5)
+    theta = cg.NodewiseRefit().solve(cg.theory.sample_gaussian(truth, 150, seed=0), "native").theta
+    assert theta[truth != 0].all()
+
+
 def test_a_hub_keeps_half_its_degrees_of_freedom():
     rng = np.random.default_rng(0)
     hub = rng.normal(size=(30, 1))

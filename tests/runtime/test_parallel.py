@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvxggm as cg
 from cvxggm.runtime import matrices
@@ -37,6 +37,20 @@ def test_folds_do_not_depend_on_the_workers(chain):
     estimator = cg.NodewiseLasso(cg.CrossValidation())
     one, two = (estimator.solve(chain, "native", n_jobs=n_jobs).tuning for n_jobs in (1, 2))
     pd.testing.assert_frame_equal(one.scores, two.scores)
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
+def test_compiled_work_takes_the_cores_that_blas_has():
+    def threads():
+        tasks = Workers().map(lambda _: threading.get_ident(), range(4), work="compiled", label="")
+        return set(tasks)
+
+    with threadpool_limits(2):
+        assert threading.get_ident() not in threads()
+    with threadpool_limits(1):
+        assert threads() == {threading.get_ident()}
+        with joblib.parallel_config(n_jobs=2):
+            assert threading.get_ident() not in threads()
 
 
 def test_blas_has_one_thread_inside_ours():

@@ -18,7 +18,7 @@ def test_a_rough_answer_is_polished_or_flagged(chain, estimator):
         rough = estimator.solve(chain, "SCS", eps=1e-3, polish=False)
     polished = estimator.solve(chain, "SCS", eps=1e-3)
     assert rough.kkt.residual > 1e-5 >= polished.kkt.residual
-    assert set(polished.repairs) == {"polished"} and "polished" not in rough.repairs
+    assert set(polished.repairs) == {"polished"} and not rough.repairs
 
 
 def test_a_rough_answer_is_tightened(chain, monkeypatch):

@@ -1,0 +1,24 @@
+"""Imports run one way, as docs/architecture.md lays out."""
+
+import ast
+from pathlib import Path
+
+import cvxggm
+
+PACKAGE = Path(cvxggm.__file__).parent
+LAYERS = [
+    *("arrays", "errors", "arguments", "runtime", "data", "programs", "solvers", "estimators"),
+    *("inference", "dag", "ising", "theory", "plots", "sklearn", "_api", "cli", "__main__"),
+]
+
+
+def test_only_the_plot_method_imports_from_a_later_layer():
+    upward = set()
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cvxggm."):
+                used = node.module.split(".")[1]
+                if LAYERS.index(used) > LAYERS.index(own):
+                    upward.add((own, path.stem, used))
+    assert upward == {("inference", "network", "plots")}
