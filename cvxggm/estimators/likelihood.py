@@ -27,7 +27,7 @@ class _LikelihoodEstimator(Estimator):
 
     def _job(self, sample: Sample) -> Job:
         # SCS takes cubic steps, and more of them the worse Θ̂ is conditioned.
-        seconds = 0.02 + PATIENCE * (sample.p / 55) ** 3
+        seconds = 0.02 + PATIENCE * (sample.p / 70) ** 3
         if seconds < PATIENCE:
             values = np.linalg.eigvalsh(sample.correlation)
             rule = self._rule

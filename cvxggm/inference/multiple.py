@@ -34,11 +34,18 @@ def contenders(
     is rejected above rate·k/total, where k counts those still in the running.
     """
     running, kept = total, []
+
+    def alive(labels: Array, z: Array) -> tuple[Array, Array]:
+        keep = two_sided(z) <= rate * running / total
+        return labels[keep], z[keep]
+
+    pruned_at = running
     for labels, z, hopeless in blocks:
-        alive = two_sided(z) <= rate * running / total
-        running -= hopeless + int(np.count_nonzero(~alive))
-        kept.append((labels[alive], z[alive]))
-    for k, (labels, z) in enumerate(kept):
-        alive = two_sided(z) <= rate * running / total
-        kept[k] = labels[alive], z[alive]
-    return np.concatenate([part[0] for part in kept]), np.concatenate([part[1] for part in kept])
+        kept.append(alive(labels, z))
+        running -= hopeless + len(z) - len(kept[-1][1])
+        if running < pruned_at - total / 8:  # the bar has risen, so earlier blocks can shrink
+            pruned_at = running
+            for k, part in enumerate(kept):
+                kept[k] = alive(*part)
+    labels, z = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    return alive(labels, z)

@@ -29,7 +29,7 @@ _scattered: dict[tuple[int, str], Any] = {}
 
 def column_blocks(p: int, width: int | None = None) -> list[Array]:
     """Cut range(p) into blocks. The cut ignores the number of workers, so results do too."""
-    width = width or max(32, _BLOCK_NUMBERS // p)
+    width = width or max(16, 32 * round(_BLOCK_NUMBERS / p / 32))  # whole vector registers
     return [np.arange(start, min(start + width, p)) for start in range(0, p, width)]
 
 

@@ -39,7 +39,7 @@ def real(name):
     return cg.read_table(DATA / name) if (DATA / name).exists() else print(f"{name}: absent")
 
 
-def best(work, repeats=5):
+def best(work, repeats=9):
     work()
     times = []
     for _ in range(repeats):
@@ -51,12 +51,12 @@ def best(work, repeats=5):
 
 def line(label, seconds, residual=None, ratio=""):
     kkt = "" if residual is None else f"residual {residual:.0e}"
-    print(f"  {label:<46} {seconds:8.3f} s  {kkt:<15} {ratio}", flush=True)
+    print(f"  {label:<50} {seconds:8.3f} s  {kkt:<15} {ratio}", flush=True)
 
 
 def peer(label, run, ours, target):
     if run is None:
-        print(f"  {label:<46} absent")
+        print(f"  {label:<50} absent")
     else:
         line(label, *run, f"{run[0] / ours:.1f}× ours" + f" (target {target}×)" * bool(target))
 
@@ -109,7 +109,7 @@ def plain(data, dantzig, solver):
             loss = cp.norm2(data[:, j] - others @ gamma) / np.sqrt(n)
             problem = cp.Problem(cp.Minimize(loss + lam * cp.norm1(gamma)))
         problem.solve(solver=solver)
-    return (time.perf_counter() - start,)
+    return time.perf_counter() - start, None
 
 
 def conic():
