@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cvxggm.arrays import Array
+from cvxggm.runtime.parallel import column_blocks
 
 # Discrete data can make a product of residuals constant; no variance is taken as smaller.
 _FLOOR = 1e-8
@@ -47,6 +48,21 @@ class Influence:
         elif scale == "inverse_correlation":
             terms -= self.theta[first, second][:, None] / 2 * (a + b)
         return terms - mean
+
+    def overfit(self, first: Array, second: Array) -> Array:
+        """Return by what factor fitting each pair's edge has shrunk its fourth moment, if it has.
+
+        An edge that one outlying row creates also absorbs that row, and so hides it from the
+        variance. The residuals without the edge still show it.
+        """
+        factors = np.ones(len(first))
+        for part in column_blocks(len(first), max(1, 2**20 // self.u.shape[1])):
+            u, v = (self.u[ends[part]] / self.spread[ends[part], None] for ends in (first, second))
+            c = np.mean(u * v, axis=1, keepdims=True)
+            without = (u - c * v) * (v - c * u) / np.maximum(1 - c**2, _FLOOR)
+            moments = np.mean(without**2, axis=1), np.mean((u * v) ** 2, axis=1)
+            factors[part] = np.maximum(moments[0] / np.maximum(moments[1], _FLOOR), 1.0)
+        return factors
 
     def _factors(self, scale: str, index: Array) -> tuple[Array, Array]:
         """Return U and the centred A of some variables."""

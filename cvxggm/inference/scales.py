@@ -102,7 +102,9 @@ class Block:
     def partial_correlation(self) -> FisherEntries:
         """ρ = −T̂ᵢⱼ/√(T̂ᵢᵢT̂ⱼⱼ), with variance (1 − ρ²)² and intervals on Fisher's scale."""
         diagonal = self.rows[:, None] == self.columns
-        rho = self.rho
+        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
+        if self.counted:
+            rho[self.fitted.row, self.fitted.col] = self.fitted.data
         outside = (np.abs(rho) >= 1) & ~diagonal
         rho = np.where(diagonal, 1.0, np.clip(rho, -1.0, 1.0))
         variance = self._sandwich("partial_correlation") if self.scales.sandwich else 1.0
@@ -118,15 +120,12 @@ class Block:
         )
         return FisherEntries(rho, se, np.where(outside, np.inf, spread), self.precision().z)
 
-    @property
-    def rho(self) -> Array:
-        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
-        if self.counted:
-            rho[self.fitted.row, self.fitted.col] = self.fitted.data
-        return rho
-
     def _sandwich(self, scale: str) -> Array:
-        return self.scales.influence.variance(scale, self.rows, self.columns)
+        variance = self.scales.influence.variance(scale, self.rows, self.columns)
+        if self.counted:
+            i, j = self.fitted.row, self.fitted.col
+            variance[i, j] *= self.scales.influence.overfit(self.rows[i], self.columns[j])
+        return variance
 
     def _outer(self, values: Array) -> Array:
         return np.outer(values[self.rows], values[self.columns])
@@ -137,7 +136,9 @@ class Block:
         if not self.counted:
             return Entries(estimate, se)
         # Were the entry zero, its Gaussian variance would be ΘᵢᵢΘⱼⱼ(1 − ρ²), not ΘᵢᵢΘⱼⱼ(1 + ρ²).
-        rho_squared = np.minimum(self.rho**2, 1 - 1e-12)
+        rho_squared = np.minimum(self.estimate**2 / self.product, 1 - 1e-12)
+        at = self.fitted.row, self.fitted.col
+        rho_squared[at] = np.minimum(rho_squared[at], self.fitted.data**2)  # the safer of the two
         null_variance = self.variance * (1 - rho_squared) / (1 + rho_squared)
         return StudentEntries(estimate, se, np.sqrt(null_variance / self.size) * unit, self.size)
 

@@ -64,6 +64,14 @@ def test_sandwich_covers_zeros_of_heavy_tailed_data():
     assert np.mean(gaussian.precision.pvalue.to_numpy()[precision == 0] > 0.05) < 0.93
 
 
+def test_sandwich_is_not_fooled_by_one_outlier():
+    data = np.random.default_rng(0).normal(size=(200, 10))
+    data[0, :2] = 10
+    with pytest.warns(cg.InferenceWarning, match="heavy-tailed"):
+        assert fit(data).precision.pvalue.iloc[0, 1] < 1e-4
+    assert fit(data, se="sandwich").precision.pvalue.iloc[0, 1] > 0.05
+
+
 def test_whole_graph_procedures_keep_the_family_wise_rate():
     precision = theory.model1(20)
     rho = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
