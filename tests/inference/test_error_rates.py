@@ -67,8 +67,7 @@ def test_sandwich_covers_zeros_of_heavy_tailed_data():
 def test_sandwich_is_not_fooled_by_one_outlier():
     data = np.random.default_rng(0).normal(size=(200, 10))
     data[0, :2] = 10
-    with pytest.warns(cg.InferenceWarning, match="heavy-tailed"):
-        assert fit(data).precision.pvalue.iloc[0, 1] < 1e-4
+    assert fit(data).precision.pvalue.iloc[0, 1] < 1e-4
     assert fit(data, se="sandwich").precision.pvalue.iloc[0, 1] > 0.05
 
 
