@@ -144,13 +144,17 @@ class NodewiseDantzig(_NoiseScaled):
     Parameters
     ----------
     lam : float, one value per node, or tuning rule
-        The bound. The default is λ₀τ̂ⱼ, with τ̂ⱼ from the square-root Lasso.
+        The bound. The default is λ₀τ̂ⱼ/√2, with τ̂ⱼ from the square-root Lasso.
     tau : {"hat", "tilde"}
         As in `NodewiseSqrtLasso`.
     """
 
     def _program(self, lam: Array) -> Regression:
         return Dantzig(lam)
+
+    def _universal(self, sample: Sample, settings: Settings) -> Array:
+        # At the Lasso's own λ it shrinks further, since every Lasso solution is feasible for it.
+        return super()._universal(sample, settings) / np.sqrt(2)
 
     def _job(self, sample: Sample) -> Job:
         return super()._job(sample)._replace(conic=cp.HIGHS, native=False)

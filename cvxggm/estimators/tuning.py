@@ -39,8 +39,9 @@ def universal(sample: Sample) -> float:
 class Universal:
     """The paper's λ₀ = √(log p / n), in the units of the estimator's penalty.
 
-    The nodewise Lasso and Dantzig selector take λ₀ times each node's noise level τ̂ⱼ, from the
-    square-root Lasso. The plain graphical Lasso takes λ₀ times the geometric mean of the variances.
+    The nodewise Lasso takes λ₀ times each node's noise level τ̂ⱼ, from the square-root Lasso, and
+    the Dantzig selector that over √2. The plain graphical Lasso takes λ₀ times the geometric mean
+    of the variances.
 
     Parameters
     ----------

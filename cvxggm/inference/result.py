@@ -125,7 +125,10 @@ class Result(Network):
         return main | precision_columns(precision, critical) | {"z": precision.z}
 
     def _facts(self) -> dict[str, str]:
-        return self.solution._summary() | {"errors": self.se}
+        facts = self.solution._summary() | {"errors": self.se}
+        if self.solution._search_cost is None:
+            facts["bias"] = "intervals of strong edges often miss; NodewiseRefit corrects that"
+        return facts
 
 
 def debias(

@@ -118,6 +118,7 @@ def methods():
         "NodewiseDantzig": cg.NodewiseDantzig(),
         "GraphicalLasso": cg.GraphicalLasso(),
         "WeightedGraphicalLasso": cg.WeightedGraphicalLasso(),
+        "WeightedGraphicalLasso, λ₀/4": cg.WeightedGraphicalLasso(cg.Universal(0.25)),
         "MaximumLikelihood": cg.MaximumLikelihood(),
     }
     table = theory.coverage_study(estimators, theory.model1(100), 200, seed=SEED)
