@@ -6,7 +6,6 @@ Run it on an idle machine. Each of our times is the best of a few warm runs.
 """
 
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -131,7 +130,9 @@ def edges_alone(name, p, n):
         start = time.perf_counter()
         cg.infer(data, estimator).edges()
         times.append(time.perf_counter() - start)
-    print(json.dumps([min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024]))
+    # Linux only. Unlike getrusage, this peak is not inherited from the parent process.
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    print(json.dumps([min(times), int(peak) * 1024]))
 
 
 def edges(name, p, n):
