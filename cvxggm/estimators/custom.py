@@ -15,7 +15,7 @@ from cvxggm.data.sample import Sample
 from cvxggm.estimators.base import Estimator, largest_entry
 from cvxggm.estimators.nodewise import refuse_exact_fits
 from cvxggm.estimators.penalty import Penalty
-from cvxggm.estimators.tuning import Universal, universal
+from cvxggm.estimators.tuning import Universal, universal_covariance
 from cvxggm.programs.declaration import Declaration
 from cvxggm.programs.lasso import Lasso, SqrtLasso
 from cvxggm.programs.likelihood import gaussian_loss
@@ -126,7 +126,7 @@ class PenalizedLikelihood(_Declared):
     lam: Penalty = 1.0
 
     def _universal(self, sample: Sample, settings: Settings) -> float:
-        return universal(sample) * float(np.exp(2 * np.log(sample.scale).mean()))
+        return universal_covariance(sample)
 
     def _largest(self, sample: Sample) -> float:
         return largest_entry(sample, sample.scale)

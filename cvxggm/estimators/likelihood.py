@@ -12,7 +12,7 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, largest_entry
 from cvxggm.estimators.penalty import Penalty, edge_mask
-from cvxggm.estimators.tuning import Search, Universal, universal
+from cvxggm.estimators.tuning import Search, Universal, universal, universal_covariance
 from cvxggm.runtime import memory
 from cvxggm.solvers.fit import Fit, WarmStart
 from cvxggm.solvers.likelihood import solve_likelihood
@@ -97,7 +97,7 @@ class GraphicalLasso(_Penalized):
         return np.outer(1 / sample.scale, 1 / sample.scale)
 
     def _universal(self, sample: Sample, settings: Settings) -> float:
-        return universal(sample) * float(np.exp(2 * np.log(sample.scale).mean()))
+        return universal_covariance(sample)
 
     def _largest(self, sample: Sample) -> float:
         return largest_entry(sample, sample.scale)

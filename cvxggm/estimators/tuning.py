@@ -35,6 +35,11 @@ def universal(sample: Sample) -> float:
     return float(np.sqrt(np.log(sample.p) / sample.n))
 
 
+def universal_covariance(sample: Sample) -> float:
+    """Return λ₀ in the units of a covariance: times the geometric mean of the variances."""
+    return universal(sample) * float(np.exp(2 * np.log(sample.scale).mean()))
+
+
 @dataclass(frozen=True)
 class Universal:
     """The paper's λ₀ = √(log p / n), in the units of the estimator's penalty.

@@ -42,9 +42,6 @@ class DeclaredFit(Fit):
     def eta(self, columns: Array) -> Array:
         return np.column_stack([values.eta for values in self.values])[:, columns]
 
-    def diagonal_correction(self) -> Array:
-        return self.theta.multiply(self.eta(np.arange(len(self.correlation)))).sum(axis=0)
-
     def subgradient(self, units: Array) -> Array | None:
         parts = [values.subgradient for values in self.values if values.subgradient is not None]
         return np.column_stack(parts) if parts else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
@@ -34,9 +35,9 @@ class Fit(ABC):
     def eta(self, columns: Array) -> Array:
         """Return these columns of η, built from the solved variables."""
 
-    @abstractmethod
     def diagonal_correction(self) -> Array:
-        """Return the diagonal of Θ̂ᵀη."""
+        """Return the diagonal of Θ̂ᵀη. A fit that must not hold all of η overrides this."""
+        return self.theta.multiply(self.eta(np.arange(self.theta.shape[1]))).sum(axis=0)
 
     @abstractmethod
     def subgradient(self, units: Array) -> Array | None:

@@ -32,9 +32,6 @@ class LikelihoodFit(Fit):
     def eta(self, columns: Array) -> Array:
         return product(self.theta[:, columns].T, self.dual).T
 
-    def diagonal_correction(self) -> Array:
-        return self.theta.multiply(self.eta(np.arange(len(self.dual)))).sum(axis=0)
-
     def subgradient(self, units: Array) -> Array:
         multiplier = self.dual * np.outer(units, units)
         return np.divide(self.dual, self.penalty, out=multiplier, where=self.penalty > 0)
