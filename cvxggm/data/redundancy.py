@@ -13,6 +13,7 @@ from cvxggm.arrays import Array
 from cvxggm.data.checks import EXACT_FIT
 from cvxggm.data.names import Names
 from cvxggm.errors import InputError
+from cvxggm.runtime import blas
 from cvxggm.runtime.matrices import linalg
 
 _MOST_SETS = 50  # that a message lists
@@ -34,9 +35,10 @@ class Columns:
         if dof >= len(self.names):
             relations = list(self._in_full(correlation(), dof))
         else:
-            relations = list(_copies(correlation() if standardized is None else standardized))
-            if standardized is not None:
-                relations += self._totals(standardized)
+            with blas.one_thread():
+                relations = list(_copies(correlation() if standardized is None else standardized))
+                if standardized is not None:
+                    relations += self._totals(standardized)
         if relations:
             self.refuse(relations)
 

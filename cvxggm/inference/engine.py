@@ -43,8 +43,11 @@ def debiased_at(fit: Fit, rows: Array, columns: Array) -> Array:
     for some, width in alike(np.diff(theta.indptr)[rows], lambda k: k * k):
         start, stop = (theta.indptr[rows[some] + end, None] for end in (0, 1))
         slots = np.minimum(start + np.arange(width), stop - 1)
-        inverse = theta.data[slots] * (start + np.arange(width) < stop)
-        estimate[some] += np.sum(inverse * fit.eta_at(theta.indices[slots], columns[some]), axis=1)
+        values = theta.data[slots] * (start + np.arange(width) < stop)
+        # Each pair has its own column of Θ̂, against its own entries of η.
+        own = values.ravel(), np.arange(values.size), width * np.arange(len(some) + 1)
+        eta = fit.eta_at(theta.indices[slots], columns[some]).reshape(-1, 1)
+        estimate[some] = one_step(estimate[some, None], sparse.csc_array(own), eta)[:, 0]
     return estimate
 
 

@@ -25,6 +25,7 @@ from cvxggm.inference.gaussian_scores import SCALES
 from cvxggm.inference.gaussian_weights import FromCovariance, PartialCorrelations
 from cvxggm.inference.network import DEFAULT_TEST, Network, interval_columns
 from cvxggm.inference.scales import Block, Scales
+from cvxggm.runtime import blas
 from cvxggm.runtime.parallel import Work, Workers, on_cluster
 from cvxggm.variances.independent import VARIANCES, Variance
 
@@ -36,7 +37,7 @@ def precision_columns(entries: Entries, critical: float) -> dict[str, Array]:
 
 
 @dataclass
-class _Sent:
+class _PortableTest:
     """A result's test, in a form that can go to a cluster."""
 
     result: "Result"
@@ -71,12 +72,13 @@ class Result(Network):
 
     def __init__(self, solution: Solution, se: str, workers: Workers) -> None:
         self.solution, self.se = solution, se
-        notes = [
-            *solution.sample._notes,
-            *diagnostics.fit_notes(solution),
-            *diagnostics.indefinite_notes(solution, self._scales.raw_diagonal),
-            *undeclared.notes(solution.sample, solution._fit.theta, self._scales.variance),
-        ]
+        with blas.one_thread():
+            notes = [
+                *solution.sample._notes,
+                *diagnostics.fit_notes(solution),
+                *diagnostics.indefinite_notes(solution, self._scales.raw_diagonal),
+                *undeclared.notes(solution.sample, solution._fit.theta, self._scales.variance),
+            ]
         if se == "sandwich" and isinstance(solution._parts.target, Selected):
             notes += diagnostics.selection_notes(solution.sample)
         super().__init__(solution.sample.names, workers, notes, solution._missed)
@@ -166,7 +168,7 @@ class Result(Network):
         plain = sample.standardized is not None and sample._moments is None
         gaussian = test == DEFAULT_TEST and scales.closed_form
         if not (plain and gaussian and sample.p > 100 and scales.fit.mismatch < 1e-3):
-            return screening.Exact(_Sent(self, test, sample._tiled), work)
+            return screening.Exact(_PortableTest(self, test, sample._tiled), work)
         rows, fit = sample._observations("A screen"), scales.fit
         return screening.ResidualBound(rows, fit.theta, sample.effective_n, fit.mismatch, work)
 

@@ -46,7 +46,7 @@ class Exact:
         return passed, z[passed]
 
 
-class ResidualBound(tiles.Sent):
+class ResidualBound:
     """For Gaussian errors, z² ≤ −n log(1 − ρ²), where ρ = T̂ᵢⱼ/√(Θ̂ᵢᵢΘ̂ⱼⱼ).
 
     With U = XΘ̂, T̂ = Θ̂ + Θ̂ᵀ − UᵀU/n up to the solver's `mismatch` in stationarity. So one product
@@ -58,8 +58,11 @@ class ResidualBound(tiles.Sent):
     ) -> None:
         unit = sparse.diags_array(1 / np.sqrt(theta.diagonal()))
         scaled = sparse.csr_array((theta @ unit).T)
-        u = product(scaled / np.sqrt(len(rows)), np.ascontiguousarray(rows.T))
-        self.u = u.astype(np.float32)
+        self.u = np.empty(rows.shape[::-1], dtype=np.float32)
+        for part in column_blocks(len(rows), 32):  # so that the data are not held twice more
+            self.u[:, part[0] : part[-1] + 1] = product(
+                scaled, np.divide(rows[part].T, np.sqrt(len(rows)), order="C")
+            )
         self.fitted = sparse.csc_array(unit @ (theta + theta.T) @ unit)
         largest = np.einsum("ij,ij->i", self.u, self.u).max() + np.abs(self.fitted.data).max()
         reach = np.abs(scaled).sum(axis=1).max() * unit.diagonal().max()

@@ -111,6 +111,22 @@ class Audit(NamedTuple):
     bound: Array
 
 
+class Solved(NamedTuple):
+    """Some regressions in any order, with their KKT reports and τ̂²."""
+
+    point: Regressions
+    report: Array
+    variance: Array
+
+    @classmethod
+    def stack(cls, parts: Sequence["Solved"]) -> "Solved":
+        points, reports, variances = zip(*parts, strict=True)
+        return cls(Regressions.stack(points), np.vstack(reports), np.concatenate(variances))
+
+    def at(self, rows: Array) -> "Solved":
+        return Solved(self.point[rows], self.report[rows], self.variance[rows])
+
+
 class Regression(Storable, ABC):
     """A nodewise program."""
 
@@ -145,6 +161,10 @@ class Regression(Storable, ABC):
     @abstractmethod
     def certify(self, correlation: Gram, point: Regressions) -> Audit:
         """Check the KKT conditions of the full problems, working sets or not."""
+
+    def certified(self, correlation: Gram, point: Regressions) -> Solved:
+        """Attach their certificates to some regressions."""
+        return Solved(point, *self.certify(correlation, point)[:2])
 
     def polish(self, correlation: Gram, point: Regressions) -> Regressions | None:
         """Solve one regression exactly on the support and signs that it implies, if possible."""

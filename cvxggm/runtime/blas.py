@@ -21,7 +21,11 @@ def pools() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. Of blocks that overlap, the last to end lifts the limit."""
+    """Hold BLAS to one thread. Of blocks that overlap, the last to end lifts the limit.
+
+    It also suits small products just before threads of our own, since BLAS's keep their cores busy
+    for a tenth of a second after each call.
+    """
     global _holders
     with _lock:
         if not _holders:

@@ -1,13 +1,16 @@
 """Tasks on a Dask cluster, whose workers may come late and be replaced."""
 
+import pickle
 import weakref
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from cvxggm.arrays import Array
 from cvxggm.errors import CvxggmError
 
 _ROUNDS = 4
@@ -21,7 +24,8 @@ def run(backend: Any, function: Callable, tasks: Sequence[Any], shared: Sequence
         _await_worker(client, backend.wait_for_workers_timeout or None)
         sent = [_scatter(client, item) for item in shared]
         futures = [
-            client.submit(partial(function, task), *sent, pure=False) for task in tasks[done:]
+            client.submit(partial(_opened, function, task), *sent, pure=False)
+            for task in tasks[done:]
         ]
         try:
             for future in futures:
@@ -56,8 +60,29 @@ def _scatter(client: Any, item: Any) -> Any:
     key = (id(item), client.id)
     if (future := _scattered.get(key)) is not None and future.status == "finished":
         return future
-    [future] = client.scatter([item], broadcast=True, hash=False)
-    if not item.flags.writeable if isinstance(item, np.ndarray) else hasattr(item, "frozen"):
+    [future] = client.scatter([_Parcel(item)], broadcast=True, hash=False)
+    read_only = isinstance(item, np.ndarray) and not item.flags.writeable
+    if read_only or getattr(item, "read_only", False):
         _scattered[key] = future
         weakref.finalize(item, _scattered.pop, key, None)
     return future
+
+
+class _Parcel:
+    """A value whose arrays arrive aligned. Dask's need not, which makes products very slow."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __getstate__(self) -> tuple[bytes, list[Array]]:
+        buffers: list[pickle.PickleBuffer] = []
+        rest = cloudpickle.dumps(self.value, 5, buffers.append)
+        return rest, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
+
+    def __setstate__(self, state: tuple[bytes, list[Array]]) -> None:
+        aligned = [x.copy() if x.ctypes.data % 8 else x for x in state[1]]
+        self.value = pickle.loads(state[0], buffers=aligned)
+
+
+def _opened(function: Callable, task: Any, *parcels: _Parcel) -> Any:
+    return function(task, *(parcel.value for parcel in parcels))

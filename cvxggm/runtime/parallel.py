@@ -133,7 +133,11 @@ def _pooled(
     """Run the tasks in the threads or processes of a joblib backend."""
     streams = backend.supports_return_generator
     if not streams:  # "multiprocessing", which also cannot pickle a lambda
-        function, tasks, shared = _Sent(function), [*map(_Sent, tasks)], [*map(_Sent, shared)]
+        function, tasks, shared = (
+            _Cloudpickled(function),
+            [*map(_Cloudpickled, tasks)],
+            [*map(_Cloudpickled, shared)],
+        )
     with blas.one_thread() if getattr(backend, "uses_threads", False) else nullcontext():
         pool = joblib.Parallel(return_as="generator" if streams else "list", **options)
         try:
@@ -150,8 +154,8 @@ def _call(function: Any, *arguments: Any) -> Any:
 
 
 @dataclass
-class _Sent:
-    """Arrives in another process as its value, by cloudpickle."""
+class _Cloudpickled:
+    """Arrives in another process as its value."""
 
     value: Any
 

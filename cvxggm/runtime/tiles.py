@@ -16,19 +16,10 @@ _NUMBERS = 2**17  # gathered at a time
 _TABLE = 2**25  # in a table of whole rows
 
 
-class Sent:
-    """An object whose arrays a cluster may deliver unaligned, which makes products very slow."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            array = isinstance(value, np.ndarray)
-            setattr(self, name, np.require(value, requirements="A") if array else value)
-
-
-class Tiles(Sent):
+class Tiles:
     """R̂ = ZZᵀ, in the memory of Z. It is indexed as the array would be."""
 
-    frozen = True  # so a cluster is sent it only once
+    read_only = True  # so a cluster is sent it only once
 
     def __init__(self, standardized: Array) -> None:
         self.z = np.divide(standardized.T, np.sqrt(len(standardized)), order="C")
@@ -94,9 +85,7 @@ def rounding(n: int) -> float:
 def blocks(gram: Gram, left: Array, right: Array) -> Array:
     """Return a small block of R̂ for each row of `left` and the same row of `right`."""
     if not isinstance(gram, Tiles):  # one flat index is faster than two that broadcast
-        flat = gram.ravel("K")
-        places = left[:, :, None] * np.int64(len(gram)) + right[:, None, :]
-        return flat.take(places) if flat.flags.aligned else flat[places]  # take would copy it all
+        return gram.ravel("K").take(left[:, :, None] * np.int64(len(gram)) + right[:, None, :])
     found = np.empty((len(left), left.shape[1], right.shape[1]))
     size = (left.shape[1] + right.shape[1]) * gram.z.shape[1]
     for part in column_blocks(len(left), max(1, _NUMBERS // size)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.programs.dantzig import Dantzig
-from cvxggm.programs.regression import Regressions
+from cvxggm.programs.regression import Regressions, Solved
 from cvxggm.runtime import memory
 
 _FIRST_ROOM = 64
@@ -12,8 +12,8 @@ _FIRST_ROOM = 64
 
 def dantzig_rows(
     program: Dantzig, correlation: Array, nodes: Array, start: Regressions | None, tol: float
-) -> Regressions:
-    """Solve these regressions. Their working sets are the vertices' own variables."""
+) -> Solved:
+    """Solve and certify these regressions. Their working sets are the vertices' own variables."""
     from cvxggm.runtime.compiled import frozen  # loads Numba
     from cvxggm.solvers.dantzig_kernel import dantzig
 
@@ -26,4 +26,4 @@ def dantzig_rows(
         index = np.flatnonzero(out[:2].any(axis=0))
         index = index if index.size else np.array([node])
         rows.append(Regressions.single(node, index, *out[:, index]))
-    return Regressions.stack(rows)
+    return program.certified(correlation, Regressions.stack(rows))

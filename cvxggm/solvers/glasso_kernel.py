@@ -30,7 +30,9 @@ def sweep(
     score, change, margin = np.empty(len(correlation)), 0.0, 1.0
     for j in range(len(correlation)):
         cross, row = correlation[j], fitted[j]
-        sizes[j] = lasso(gram, cross, weights[j], False, index[j], beta[j], sizes[j], score, tol)
+        sizes[j] = lasso(
+            gram, cross, weights[j], False, index[j], beta[j], sizes[j], score, tol, False
+        )[0]
         variance = 1.0
         for a in range(sizes[j]):
             variance -= beta[j, a] * (cross[index[j, a]] - score[index[j, a]])

@@ -5,6 +5,8 @@ Both minimise over β, with G the Gram matrix, c the cross-products and τ² = 1
 noise·wₖ·sign(βₖ) on the support, where the noise is τ with `root` and 1 without.
 """
 
+import math
+
 import numpy as np
 
 from cvxggm.arrays import Array
@@ -15,6 +17,7 @@ _RIDGE = 1e-11  # turns a singular direction into a long step, which the first s
 _ROUNDING = 1e-14
 _MAX_ROUNDS = 500
 _MAX_SWEEPS = 2000
+_FAR, _NEAR = 1.5, 0.9  # of a score's bound
 
 
 def nodewise_lasso(
@@ -25,12 +28,13 @@ def nodewise_lasso(
     start_index: Array,
     start_gamma: Array,
     tol: float,
+    hasty: bool,
 ) -> tuple[Array, Array, Array]:
     """Regress each node on all others. Return the supports, γ̂ and λκ̂ as padded rows."""
     (count, width), p = start_index.shape, len(correlation)
     index, gamma = np.empty((count, p + width), np.int64), np.empty((count, p + width))
     index[:, :width], gamma[:, :width], sizes = start_index, start_gamma, np.full(count, width)
-    _regressions(correlation, nodes, lam, root, index, gamma, sizes, np.empty((2, p)), tol)
+    _regressions(correlation, nodes, lam, root, index, gamma, sizes, *np.empty((2, p)), tol, hasty)
     real = np.arange(width := max(1, sizes.max())) < sizes[:, None]
     gamma = np.where(real, gamma[:, :width], 0.0)
     return np.where(real, index[:, :width], nodes[:, None]), gamma, lam[:, None] * np.sign(gamma)
@@ -38,29 +42,36 @@ def nodewise_lasso(
 
 @kernel
 def _regressions(
-    correlation: Array,
+    gram: Array,
     nodes: Array,
     lam: Array,
     root: bool,
-    indices: Array,
+    index: Array,
     gamma: Array,
     sizes: Array,
-    room: Array,
+    score: Array,
+    weights: Array,
     tol: float,
+    hasty: bool,
 ) -> None:
-    score, weights = room[0], room[1]
-    for row in range(len(nodes)):
-        cross, index, beta = correlation[nodes[row]], indices[row], gamma[row]
+    for j in range(len(nodes)):
         for k in range(len(weights)):
-            weights[k] = np.inf if k == nodes[row] else lam[row]
-        # Θ̂ divides an error in the score by τ², and the duality gap divides it by λ.
-        accuracy = tol if lam[row] > 0.1 else tol * 10 * lam[row]
+            weights[k] = np.inf if k == nodes[j] else lam[j]
+        # The duality gap divides an error in the score by λ, and Θ̂ divides it by τ².
+        accuracy = tol if lam[j] > 0.1 else tol * 10 * lam[j]
         for _ in range(2):
-            size = sizes[row]
-            size = lasso(correlation, cross, weights, root, index, beta, size, score, accuracy)
-            sizes[row], variance = size, 1.0
-            for a in range(size):
-                variance -= beta[a] * (cross[index[a]] + score[index[a]])
+            sizes[j], variance = lasso(
+                gram,
+                gram[nodes[j]],
+                weights,
+                root,
+                index[j],
+                gamma[j],
+                sizes[j],
+                score,
+                accuracy,
+                hasty,
+            )
             if variance > 0.02:
                 break
             accuracy *= max(variance, _EXACT_FIT)
@@ -77,27 +88,32 @@ def lasso(
     size: int,
     score: Array,
     tol: float,
-) -> int:
+    hasty: bool,
+) -> tuple[int, float]:
     """Solve on a growing working set, starting from β[:size] at index[:size].
 
-    The support is left there in turn, and its size returned. `score` is left holding c − Gβ.
+    The support is left there in turn, and its size and τ² returned. `score` is left holding
+    c − Gβ, unless `hasty`: then the last look at all variables is left to the certificate.
     """
-    size, tol = _drop_zeros(index, beta, size), max(tol, _ROUNDING)
+    size, tol, level = _drop_zeros(index, beta, size), max(tol, _ROUNDING), 1.0
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
-        variance = _descend(gram, cross, weights, root, index[:size], beta[:size], tol)
+        variance = _descend(gram, cross, weights, root, index, beta, size, tol)
         size = _drop_zeros(index, beta, size)
+        if level < 1:
+            break
         for k in range(len(score)):
             score[k] = cross[k]
-        add_rows(score, gram, index[:size], beta[:size], -1.0)
+        add_rows(score, gram, index[:size], beta, -1.0)
         if rounds_left == 0 or (root and variance <= _EXACT_FIT):
             break
-        admitted = _admit(score, weights, np.sqrt(variance) if root else 1.0, index, size, tol)
+        noise = math.sqrt(variance) if root else 1.0
+        # Only a few enter at once: among correlated variables, most violations are the same one.
+        level, most = _level(score, weights, noise, 16 + size if size else 4, hasty)
+        admitted = _admit(score, weights, level * noise, index, beta, size, most, tol)
         if admitted == 0:
             break
-        for a in range(size, size + admitted):
-            beta[a] = 0.0
         size += admitted
-    return size
+    return size, variance
 
 
 @inner
@@ -111,13 +127,34 @@ def _drop_zeros(index: Array, beta: Array, size: int) -> int:
 
 
 @inner
-def _admit(score: Array, weights: Array, noise: float, index: Array, size: int, tol: float) -> int:
-    """Append the worst violators of |gₖ| ≤ noise·wₖ to the working set, and count them.
+def _level(score: Array, weights: Array, noise: float, most: int, hasty: bool) -> tuple[float, int]:
+    """Return the share of its bound that a score must pass to enter, and how many may.
 
-    Only a few enter at once: among correlated variables, most violations are the same one.
+    A few that are far beyond it enter alone, since they move all other scores. The rest move them
+    little, so a working set with all that are near the bound is nearly always the last.
     """
-    most, count, floor = (16 + size if size else 4), 0, tol
-    excess = np.empty(most)
+    far = near = 0
+    for k in range(len(score) if hasty else 0):
+        far += abs(score[k]) > _FAR * noise * weights[k]
+        near += abs(score[k]) > _NEAR * noise * weights[k]
+    if far == 0 and 0 < near * near <= len(score):
+        return _NEAR, near
+    return (_FAR if 0 < far <= 16 else 1.0), most
+
+
+@inner
+def _admit(
+    score: Array,
+    weights: Array,
+    noise: float,
+    index: Array,
+    beta: Array,
+    size: int,
+    most: int,
+    tol: float,
+) -> int:
+    """Append the worst violators of |gₖ| ≤ noise·wₖ to the working set, and count them."""
+    end, floor = size, tol
     for start in range(0, len(score), 64):
         chunk, bounds, found = score[start : start + 64], weights[start : start + 64], False
         for k in range(len(chunk)):  # a vectorised look first, since most chunks hold none
@@ -127,84 +164,140 @@ def _admit(score: Array, weights: Array, noise: float, index: Array, size: int, 
             for a in range(size if over > floor else 0):
                 if index[a] == start + k:
                     over = 0.0
-            if over > floor:
-                count = min(count + 1, most)
-                a = count - 1
-                while a > 0 and excess[a - 1] < over:
-                    excess[a], index[size + a] = excess[a - 1], index[size + a - 1]
+            if over > floor:  # sort it in, with its excess in the place of its coefficient
+                end += end < size + most
+                a = end - 1
+                while a > size and beta[a - 1] < over:
+                    beta[a], index[a] = beta[a - 1], index[a - 1]
                     a -= 1
-                excess[a], index[size + a] = over, start + k
-                floor = excess[-1] if count == most else tol
-    return count
+                beta[a], index[a] = over, start + k
+                floor = beta[end - 1] if end == size + most else tol
+    for a in range(size, end):
+        beta[a] = 0.0
+    return end - size
 
 
 @inlined
 def _descend(
-    gram: Array, cross: Array, weights: Array, root: bool, index: Array, beta: Array, tol: float
+    gram: Array,
+    cross: Array,
+    weights: Array,
+    root: bool,
+    index: Array,
+    beta: Array,
+    size: int,
+    tol: float,
 ) -> float:
     """Solve on the working set alone by coordinate descent and Newton steps, and return τ²."""
-    size = len(index)
-    local, g, c, w = np.empty((size, size)), np.empty(size), np.empty(size), np.empty(size)
-    for a in range(size):
-        row, fitted = gram[index[a]], 0.0
-        for b in range(size):
-            local[a, b] = row[index[b]]
-            fitted += local[a, b] * beta[b]
-        c[a], w[a] = cross[index[a]], weights[index[a]]
-        g[a] = c[a] - fitted
-
+    local, factor, active = (
+        np.empty((size + 3, size)),
+        np.empty((size + 2, size)),
+        np.empty(size, np.int64),
+    )
+    g, c, w = local[size], local[size + 1], local[size + 2]
+    _gather(gram, cross, weights, index, beta, local, g, c, w)
     variance, patience = 1.0, 4 + size // 4  # that many sweeps cost about one Newton step
     for sweep in range(1, _MAX_SWEEPS):
-        variance, worst = 1.0, 0.0
-        for a in range(size):
-            variance -= beta[a] * (c[a] + g[a])
-        if root and variance <= _EXACT_FIT:
+        variance = _variance(g, c, beta)
+        noise = math.sqrt(variance) if root else 1.0
+        if (root and variance <= _EXACT_FIT) or _miss(g, w, noise, beta) <= tol:
             break
-        noise = np.sqrt(variance) if root else 1.0
-        for a in range(size):
-            bound = noise * w[a]
-            miss = abs(g[a]) - bound if beta[a] == 0 else abs(g[a] - np.sign(beta[a]) * bound)
-            worst = max(worst, miss)
-        if worst <= tol:
-            break
-        if sweep % patience == 0:
-            while not _newton(local, g, c, w, root, beta):
+        if sweep % patience:
+            _sweep(local, g, w, noise, beta)
+        else:
+            while not _newton(local, g, w, root, _variance(g, c, beta), beta, factor, active):
                 pass
-            continue
-        for a in range(size):  # G has a unit diagonal
-            target = beta[a] + g[a]
-            step = np.sign(target) * max(abs(target) - noise * w[a], 0.0) - beta[a]
-            if step != 0:
-                beta[a] += step
-                for b in range(size):
-                    g[b] -= step * local[a, b]
     return variance
 
 
 @inner
-def _newton(gram: Array, g: Array, c: Array, w: Array, root: bool, beta: Array) -> bool:
+def _gather(
+    gram: Array,
+    cross: Array,
+    weights: Array,
+    index: Array,
+    beta: Array,
+    local: Array,
+    g: Array,
+    c: Array,
+    w: Array,
+) -> None:
+    """Write G, g, c and w on the working set."""
+    for a in range(len(g)):
+        k, fitted = index[a], 0.0
+        for b in range(a, len(g)):  # each entry is a miss of the cache, so only half are read
+            local[a, b] = local[b, a] = gram[k, index[b]]
+        for b in range(len(g)):
+            fitted += local[a, b] * beta[b]
+        g[a], c[a], w[a] = cross[k] - fitted, cross[k], weights[k]
+
+
+@inner
+def _variance(g: Array, c: Array, beta: Array) -> float:
+    variance = 1.0
+    for a in range(len(g)):
+        variance -= beta[a] * (c[a] + g[a])
+    return variance
+
+
+@inner
+def _miss(g: Array, w: Array, noise: float, beta: Array) -> float:
+    """Return the largest violation of the optimality conditions."""
+    worst = 0.0
+    for a in range(len(g)):
+        bound = noise * w[a]
+        miss = abs(g[a]) - bound if beta[a] == 0 else abs(g[a] - math.copysign(bound, beta[a]))
+        worst = max(worst, miss)
+    return worst
+
+
+@inner
+def _sweep(gram: Array, g: Array, w: Array, noise: float, beta: Array) -> None:
+    """Minimise over each coefficient in turn. G has a unit diagonal."""
+    for a in range(len(g)):
+        target = beta[a] + g[a]
+        step = math.copysign(max(abs(target) - noise * w[a], 0.0), target) - beta[a]
+        if step != 0:
+            beta[a] += step
+            for b in range(len(g)):
+                g[b] -= step * gram[a, b]
+
+
+@inner
+def _newton(
+    gram: Array,
+    g: Array,
+    w: Array,
+    root: bool,
+    variance: float,
+    beta: Array,
+    factor: Array,
+    active: Array,
+) -> bool:
     """Move toward the optimum for the present signs. Return False if a sign change cut it short."""
-    active, size = np.empty(len(beta), np.int64), 0
-    for k in range(len(beta)):
+    size = 0
+    for k in range(len(g)):
         active[size] = k
         size += beta[k] != 0
-    active = active[:size]
-    factor = _cholesky(gram, active)
-    fit, pull, variance = np.empty(size), np.empty(size), 1.0
+    # G = LLᵀ on the active set. Two more rows of L come out as L⁻¹g and L⁻¹(w∘sign β).
+    fit, pull = size, size + 1
     for a in range(size):
         k = active[a]
-        fit[a], pull[a] = g[k], w[k] * np.sign(beta[k])
-        variance -= beta[k] * (c[k] + g[k])
-    least_squares, curvature = variance - _forward(factor, fit), _forward(factor, pull)
-    noise = np.sqrt(max(variance, 0.0)) if root else 1.0
-    if root and curvature < 1:  # τ falls by steps, so that other signs get their chance
-        noise = max(np.sqrt(max(least_squares, 0.0) / (1 - curvature)), noise / 4)
-
-    step, length, blocking = np.empty(size), 1.0, -1
+        for b in range(a + 1):
+            factor[a, b] = gram[k, active[b]]
+        factor[fit, a], factor[pull, a] = g[k], math.copysign(w[k], beta[k])
+    _cholesky(factor, size)
+    least_squares, curvature = variance, 0.0
     for a in range(size):
-        step[a] = fit[a] - noise * pull[a]
+        least_squares -= factor[fit, a] * factor[fit, a]
+        curvature += factor[pull, a] * factor[pull, a]
+    noise = math.sqrt(max(variance, 0.0)) if root else 1.0
+    if root and curvature < 1:  # τ falls by steps, so that other signs get their chance
+        noise = max(math.sqrt(max(least_squares, 0.0) / (1 - curvature)), noise / 4)
+
+    step, length, blocking = factor[fit], 1.0, -1
     for a in range(size - 1, -1, -1):
-        step[a] /= factor[a, a]
+        step[a] = (step[a] - noise * factor[pull, a]) / factor[a, a]
         for b in range(a):
             step[b] -= factor[a, b] * step[a]
         k = active[a]
@@ -220,26 +313,11 @@ def _newton(gram: Array, g: Array, c: Array, w: Array, root: bool, beta: Array) 
 
 
 @inner
-def _cholesky(gram: Array, active: Array) -> Array:
-    """Return the lower factor of G on the active set. LAPACK's call costs more at these sizes."""
-    factor = np.empty((len(active), len(active)))
-    for a in range(len(active)):
-        for b in range(a + 1):
-            rest = gram[active[a], active[b]]
+def _cholesky(factor: Array, size: int) -> None:
+    """Overwrite a lower triangle by its factor. LAPACK's call costs more at these sizes."""
+    for a in range(size + 2):
+        for b in range(a + 1 if a < size else size):
+            rest = factor[a, b]
             for k in range(b):
                 rest -= factor[a, k] * factor[b, k]
-            factor[a, b] = rest / factor[b, b] if b < a else np.sqrt(max(rest, 0.0) + _RIDGE)
-    return factor
-
-
-@inner
-def _forward(factor: Array, x: Array) -> float:
-    """Overwrite x with L⁻¹x, and return xᵀG⁻¹x."""
-    total = 0.0
-    for a in range(len(x)):
-        rest = x[a]
-        for b in range(a):
-            rest -= factor[a, b] * x[b]
-        x[a] = rest / factor[a, a]
-        total += x[a] ** 2
-    return total
+            factor[a, b] = rest / factor[b, b] if b < a else math.sqrt(max(rest, 0.0) + _RIDGE)

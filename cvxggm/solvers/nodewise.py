@@ -3,24 +3,25 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample
 from cvxggm.programs.dantzig import Dantzig
-from cvxggm.programs.lasso import L1Regression, SqrtLasso
+from cvxggm.programs.lasso import L1Regression
 from cvxggm.programs.refit import Refit
-from cvxggm.programs.regression import Regression, Regressions, moments
+from cvxggm.programs.regression import Regression, Regressions, Solved, moments
 from cvxggm.runtime import tiles
 from cvxggm.runtime.parallel import column_blocks
 from cvxggm.solvers.attempts import joined, solve
 from cvxggm.solvers.dantzig_native import dantzig_rows
 from cvxggm.solvers.fit import Fit, WarmStart
+from cvxggm.solvers.lasso_native import lasso_rows
 from cvxggm.solvers.settings import Settings
-from cvxggm.solvers.tiled import solve_in_tiles
 from cvxggm.solvers.working_set import WorkingSet
+
+Block = tuple[Array, Regressions | None]  # some nodes, and where their regressions start
 
 
 @dataclass(eq=False)
@@ -68,70 +69,49 @@ def solve_nodewise(
     blocks = program.batches(sample.p, width) if settings.native else column_blocks(sample.p, 16)
     tasks = [(nodes, None if warm.point is None else warm.point[nodes]) for nodes in blocks]
     shared = program, correlation, settings
-    solved = settings.workers.map(_block, tasks, *shared, work=settings.work, label="regressions")
-    points, reports, variances, repairs = zip(*solved, strict=True)
-    order = np.argsort(np.concatenate([part.nodes for part in points]))
-    point, variance = Regressions.stack(points)[order], np.concatenate(variances)[order]
+    block = _natively if settings.native else _through_cvxpy
+    found = settings.workers.map(block, tasks, *shared, work=settings.work, label="regressions")
+    parts, repairs = zip(*found, strict=True)
+
+    solved = Solved.stack(parts)
+    point, report, variance = solved.at(np.argsort(solved.point.nodes))
     tilde = variance + np.sum(point.gamma * program.score(point, variance), axis=1)
     chosen = variance if tau == "hat" else tilde
     theta = point.spread(-point.gamma / chosen[:, None], sample.p, own=1 / chosen).T
     theta.sort_indices()
     warm.point = point
-    common = theta, np.vstack(reports)[order], sum(repairs, Counter[str]())
+    common = theta, report, sum(repairs, Counter[str]())
     return NodewiseFit(*common, program, sample, point, variance, tilde, chosen)
 
 
-def _block(
-    task: tuple[Array, Regressions | None],
-    program: Any,
-    correlation: Any,
-    settings: Settings,
-) -> tuple[Regressions, Array, Array, Counter[str]]:
-    """Return some regressions with their KKT reports, their τ̂² and their repairs."""
-    nodes, start = task
-    if settings.native and isinstance(correlation, tiles.Tiles) and not isinstance(program, Refit):
-        solved = solve_in_tiles(_solve_natively, program, correlation, nodes, start, settings.tol)
-        return *solved, Counter()
-    if settings.native:
-        point = _solve_natively(program, correlation, nodes, start, settings.tol)
-        audit = program.certify(correlation, point)
-        return point, audit.report, audit.variance, Counter()
-    rows = []
+def _through_cvxpy(
+    block: Block, program: Regression, correlation: tiles.Gram, settings: Settings
+) -> tuple[Solved, Counter[str]]:
+    (nodes, start), rows = block, []
     for row, node in enumerate(nodes):
         likely = None if start is None else start.index[row][start.gamma[row] != 0]
         rows.append(solve(WorkingSet(program, correlation, node, likely), settings))
     points, report, repairs = joined(rows)
     point = Regressions.stack(points)
-    return point, report, moments(correlation, point)[0], repairs
+    return Solved(point, report, moments(correlation, point)[0]), repairs
+
+
+def _natively(
+    block: Block, program: Regression, correlation: tiles.Gram, settings: Settings
+) -> tuple[Solved, Counter[str]]:
+    return _native_solver(program, correlation, *block, settings.tol), Counter()
 
 
 @singledispatch
-def _solve_natively(
-    program: Regression, correlation: Array, nodes: Array, start: Regressions | None, tol: float
-) -> Regressions:
-    """Run the kernel that is registered for this kind of program."""
+def _native_solver(program: Regression, *_: object) -> Solved:
+    """Solve and certify by the solver that is registered for this kind of program."""
     raise NotImplementedError(program.name)
 
 
-_solve_natively.register(Dantzig, dantzig_rows)
+_native_solver.register(L1Regression, lasso_rows)
+_native_solver.register(Dantzig, dantzig_rows)
 
 
-@_solve_natively.register(Refit)
-def _least_squares(program: Refit, correlation: Array, nodes: Array, *_: object) -> Regressions:
-    return program.least_squares(correlation, nodes)
-
-
-@_solve_natively.register(L1Regression)
-def _lasso(
-    program: L1Regression, correlation: Array, nodes: Array, start: Regressions | None, tol: float
-) -> Regressions:
-    from cvxggm.runtime.compiled import frozen  # loads Numba
-    from cvxggm.solvers.lasso_kernel import nodewise_lasso
-
-    if start is None:
-        start = Regressions.empty(nodes)
-    root = isinstance(program, SqrtLasso)
-    index, gamma, dual = nodewise_lasso(
-        frozen(correlation), nodes, program.lam[nodes], root, start.index, start.gamma, tol / 100
-    )
-    return Regressions(nodes, index, gamma, dual, np.zeros_like(gamma))
+@_native_solver.register(Refit)
+def _least_squares(program: Refit, correlation: tiles.Gram, nodes: Array, *_: object) -> Solved:
+    return program.certified(correlation, program.least_squares(correlation, nodes))

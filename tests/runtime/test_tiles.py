@@ -13,7 +13,7 @@ from scipy import sparse
 
 import cvxggm as cg
 from cvxggm.data import sample as sample_module
-from cvxggm.runtime import tiles
+from cvxggm.runtime import cluster, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 distributed_options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -106,9 +106,9 @@ def test_tiles_are_indexed_as_the_matrix_is(seed, n, p, k):
 
 def test_data_that_arrive_unaligned_are_aligned():
     pieces, frames = tiles.Tiles(np.arange(12.0).reshape(3, 4)), []
-    payload = pickle.dumps(pieces, protocol=5, buffer_callback=frames.append)
+    payload = pickle.dumps(cluster._Parcel(pieces), protocol=5, buffer_callback=frames.append)
     shifted = [memoryview(bytearray(b"." + frame.raw().tobytes()))[1:] for frame in frames]
-    arrived = pickle.loads(payload, buffers=shifted)
+    arrived = pickle.loads(payload, buffers=shifted).value
     assert frames and arrived.z.flags.aligned
     np.testing.assert_array_equal(arrived.z, pieces.z)
 
@@ -126,8 +126,8 @@ def test_the_largest_size_is_exact_where_single_precision_cannot_tell():
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(n_workers=2, **distributed_options)
-    with cluster, cluster.get_client() as client:
+    local = distributed.LocalCluster(n_workers=2, **distributed_options)
+    with local, local.get_client() as client:
         yield client
 
 
@@ -137,11 +137,11 @@ def test_a_cluster_gets_the_data_once_and_does_all_the_passes(data, client, monk
     scatter, submit = client.scatter, client.submit
 
     def record_data(items, **options):
-        sent.extend(type(item) for item in items)
+        sent.extend(type(item.value) for item in items)
         return scatter(items, **options)
 
     def record_task(task, *shared, **options):
-        ran.add(task.args[0].__module__)
+        ran.add(task.args[0].args[0].__module__)
         return submit(task, *shared, **options)
 
     monkeypatch.setattr(client, "scatter", record_data)
@@ -159,7 +159,7 @@ def test_a_cluster_gets_the_correlations_of_a_tall_sample_once(client, monkeypat
     sent, scatter = [], client.scatter
 
     def record(items, **options):
-        sent.extend(np.shape(item) for item in items if isinstance(item, np.ndarray))
+        sent.extend(x.value.shape for x in items if isinstance(x.value, np.ndarray))
         return scatter(items, **options)
 
     monkeypatch.setattr(client, "scatter", record)

@@ -112,6 +112,15 @@ print(compiled.kernel(double)(21), compiled.kernel(double)(0.5), gc.isenabled())
     assert results == "42 1.0 True"
 
 
+def test_other_peoples_kernels_compile_as_before():
+    code = """
+import numba, cvxggm.runtime.compiled
+exec("def double(x): return 2 * x", generated := {})  # it has no module, as in SymPy's lambdify
+print(numba.njit(generated["double"])(21))
+"""
+    assert python(code) == "42"
+
+
 def test_each_answer_is_certified_once(chain, monkeypatch):
     calls = []
     for program in (Lasso, Likelihood):

@@ -1,13 +1,11 @@
-"""ℓ₁ regressions without R̂: a kernel on small working sets, and the certificate to extend them."""
-
-from collections.abc import Callable
+"""A block of ℓ₁ regressions through the compiled kernel, which the certificate tells to go on."""
 
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.programs.lasso import L1Regression
-from cvxggm.programs.regression import Regressions
-from cvxggm.runtime.tiles import Tiles
+from cvxggm.programs.lasso import L1Regression, SqrtLasso
+from cvxggm.programs.regression import Regressions, Solved
+from cvxggm.runtime.tiles import Gram, Tiles
 
 _ENTERING = 96
 _NEARLY = 0.8  # of the bound: such variables often pass it once others have entered
@@ -15,41 +13,56 @@ _ROUNDING = 2e-7  # of the certificate's single-precision pressure
 _EXACT_FIT = 1e-12
 _MAX_ROUNDS = 100
 
-Kernel = Callable[[L1Regression, Array, Array, Regressions | None, float], Regressions]
+
+def lasso_rows(
+    program: L1Regression, correlation: Gram, nodes: Array, start: Regressions | None, tol: float
+) -> Solved:
+    """Solve and certify these regressions."""
+    if isinstance(correlation, Tiles):
+        return _in_tiles(program, correlation, nodes, start, tol)
+    point = _kernel(program, correlation, start or Regressions.empty(nodes), tol, hasty=True)
+    solved = program.certified(correlation, point)
+    if not (missed := solved.report.max(axis=1) > tol).any():
+        return solved
+    again = program.certified(correlation, _kernel(program, correlation, point[missed], tol))
+    return Solved.stack([solved.at(~missed), again])
 
 
-def solve_in_tiles(
-    kernel: Kernel,
-    program: L1Regression,
-    tiles: Tiles,
-    nodes: Array,
-    start: Regressions | None,
-    tol: float,
-) -> tuple[Regressions, Array, Array]:
-    """Return the regressions in any order, with their KKT reports and τ̂².
+def _kernel(
+    program: L1Regression, correlation: Array, start: Regressions, tol: float, hasty: bool = False
+) -> Regressions:
+    from cvxggm.runtime.compiled import frozen  # loads Numba
+    from cvxggm.solvers.lasso_kernel import nodewise_lasso
 
-    A round costs a pass over the data, so it admits many variables at once.
-    """
+    nodes, root = start.nodes, isinstance(program, SqrtLasso)
+    problem = frozen(correlation), nodes, program.lam[nodes], root
+    index, gamma, dual = nodewise_lasso(*problem, start.index, start.gamma, tol / 100, hasty)
+    return Regressions(nodes, index, gamma, dual, np.zeros_like(gamma))
+
+
+def _in_tiles(
+    program: L1Regression, tiles: Tiles, nodes: Array, start: Regressions | None, tol: float
+) -> Solved:
+    """Solve on small working sets. A round costs a pass over the data, so it admits many."""
     point = Regressions.empty(nodes) if start is None else start
     entering = [np.empty(0, dtype=int)] * len(nodes)
-    finished: list[tuple[Regressions, Array, Array]] = []
+    finished: list[Solved] = []
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
         last = point
         if finished or start is not None:
-            point = _extended(kernel, program, tiles, last, entering, tol)
+            point = _extended(program, tiles, last, entering, tol)
         report, variance, pressure, bound = program.certify(tiles, point)
         live = (pressure.max(axis=1) > bound * (1 + _ROUNDING)) & (variance > _EXACT_FIT)
         if finished:  # a regression that cannot use what it was offered has only rounding left
             before, after = (x.spread(x.gamma, len(tiles)) for x in (last, point))
             live &= (np.diff((after != before).indptr) > 0) & (rounds_left > 0)
-        finished.append((point[~live], report[~live], variance[~live]))
+        finished.append(Solved(point, report, variance).at(~live))
         entering = [_entering(pressure[row], bound[row]) for row in np.flatnonzero(live)]
         if not entering:
             break
         point = point[live]
         del pressure
-    points, reports, variances = zip(*finished, strict=True)
-    return Regressions.stack(points), np.vstack(reports), np.concatenate(variances)
+    return Solved.stack(finished)
 
 
 def _entering(pressure: Array, bound: float) -> Array:
@@ -60,7 +73,6 @@ def _entering(pressure: Array, bound: float) -> Array:
 
 
 def _extended(
-    kernel: Kernel,
     program: L1Regression,
     tiles: Tiles,
     point: Regressions,
@@ -75,7 +87,7 @@ def _extended(
         known = np.concatenate([[0.0], gamma[gamma != 0]])[None]
         start = Regressions(first, np.arange(known.size)[None], known, known, known)
         z = tiles.z.take(variables, axis=0)
-        own = kernel(type(program)(program.lam[node, None]), z @ z.T, first, start, tol)
+        own = _kernel(type(program)(program.lam[node, None]), z @ z.T, start, tol)
         index = variables[own.index]
         solved.append(Regressions(variables[:1], index, own.gamma, own.dual, own.slack))
     return Regressions.stack(solved)
