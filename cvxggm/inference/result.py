@@ -72,13 +72,13 @@ class Result(Network):
 
     def __init__(self, solution: Solution, se: str, workers: Workers) -> None:
         self.solution, self.se = solution, se
+        notes = [
+            *solution.sample._notes,
+            *diagnostics.fit_notes(solution),
+            *diagnostics.indefinite_notes(solution, self._scales.raw_diagonal),
+        ]
         with blas.one_thread():
-            notes = [
-                *solution.sample._notes,
-                *diagnostics.fit_notes(solution),
-                *diagnostics.indefinite_notes(solution, self._scales.raw_diagonal),
-                *undeclared.notes(solution.sample, solution._fit.theta, self._scales.variance),
-            ]
+            notes += undeclared.notes(solution.sample, solution._fit.theta, self._scales.variance)
         if se == "sandwich" and isinstance(solution._parts.target, Selected):
             notes += diagnostics.selection_notes(solution.sample)
         super().__init__(solution.sample.names, workers, notes, solution._missed)

@@ -59,7 +59,7 @@ class ResidualBound:
         unit = sparse.diags_array(1 / np.sqrt(theta.diagonal()))
         scaled = sparse.csr_array((theta @ unit).T)
         self.u = np.empty(rows.shape[::-1], dtype=np.float32)
-        for part in column_blocks(len(rows), 32):  # so that the data are not held twice more
+        for part in column_blocks(len(rows), 64):  # so that the data are not held twice more
             self.u[:, part[0] : part[-1] + 1] = product(
                 scaled, np.divide(rows[part].T, np.sqrt(len(rows)), order="C")
             )

@@ -3,9 +3,10 @@
 import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.pool import ThreadPool
 from numbers import Integral
 from typing import Any, Literal, TypeVar
 
@@ -82,10 +83,12 @@ class Workers(Storable):
             yield from self.track((function(task, *shared) for task in tasks), label, len(tasks))
             return
         remote = partial(_with_warnings, function)
-        if client is None:
-            outcomes = _pooled(backend, {"n_jobs": n_jobs, **hints}, remote, tasks, shared)
-        else:
+        if client is not None:
             outcomes = cluster.run(backend, remote, tasks, shared)
+        elif getattr(backend, "uses_threads", False):
+            outcomes = _in_threads(backend.effective_n_jobs(n_jobs), remote, tasks, shared)
+        else:
+            outcomes = _in_processes(backend, {"n_jobs": n_jobs, **hints}, remote, tasks, shared)
         with closing(outcomes):
             for result, caught in self.track(outcomes, label, len(tasks)):
                 for warning in caught:
@@ -127,26 +130,26 @@ def _with_warnings(function: Callable[..., T], *arguments: Any) -> tuple[T, list
         return function(*arguments), caught
 
 
-def _pooled(
+def _in_threads(count: int, function: Any, tasks: Sequence[Any], shared: Any) -> Generator:
+    """Use the pool that joblib would, without its wait of 10 ms between looks at the results."""
+    with blas.one_thread(), ThreadPool(count) as pool:
+        yield from pool.imap(lambda task: function(task, *shared), tasks)
+
+
+def _in_processes(
     backend: Any, options: dict[str, Any], function: Any, tasks: Sequence[Any], shared: Any
-) -> Generator[Any, None, None]:
-    """Run the tasks in the threads or processes of a joblib backend."""
+) -> Generator:
     streams = backend.supports_return_generator
     if not streams:  # "multiprocessing", which also cannot pickle a lambda
-        function, tasks, shared = (
-            _Cloudpickled(function),
-            [*map(_Cloudpickled, tasks)],
-            [*map(_Cloudpickled, shared)],
-        )
-    with blas.one_thread() if getattr(backend, "uses_threads", False) else nullcontext():
-        pool = joblib.Parallel(return_as="generator" if streams else "list", **options)
-        try:
-            yield from pool(joblib.delayed(_call)(function, task, *shared) for task in tasks)
-        except pickle.PicklingError as error:
-            raise InputError(
-                "A penalty or a program of your own holds something that cannot be pickled, such "
-                "as a lock or an open file, so other processes cannot run it. Use n_jobs=1."
-            ) from error
+        function, tasks, shared = _Sent(function), [*map(_Sent, tasks)], [*map(_Sent, shared)]
+    pool = joblib.Parallel(return_as="generator" if streams else "list", **options)
+    try:
+        yield from pool(joblib.delayed(_call)(function, task, *shared) for task in tasks)
+    except pickle.PicklingError as error:
+        raise InputError(
+            "A penalty or a program of your own holds something that cannot be pickled, such as a "
+            "lock or an open file, so other processes cannot run it. Use n_jobs=1."
+        ) from error
 
 
 def _call(function: Any, *arguments: Any) -> Any:
@@ -154,8 +157,8 @@ def _call(function: Any, *arguments: Any) -> Any:
 
 
 @dataclass
-class _Cloudpickled:
-    """Arrives in another process as its value."""
+class _Sent:
+    """Arrives in another process as its value, by cloudpickle."""
 
     value: Any
 

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import joblib
@@ -78,8 +79,10 @@ def test_ctrl_c_stops_the_remaining_tasks():
         interrupted.wait(0.05)
         done.append(k)
 
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
     with pytest.raises(KeyboardInterrupt):
         list(Workers(2).map(task, range(1000), work="local", label=""))
+    signal.signal(signal.SIGINT, before)
     interrupted.set()
     assert len(done) < 1000
 
