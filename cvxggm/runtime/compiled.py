@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cpu, event
+from numba.core import event
 
 from cvxggm.arrays import Array
 from cvxggm.runtime.parallel import watched
@@ -33,9 +33,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Mark a function that only kernels call, and that makes no array. It then compiles sooner."""
-    uncounted = {"_nrt": False} if hasattr(cpu.CPUTargetOptions, "_nrt") else {}
-    return numba.njit(no_cpython_wrapper=True, **uncounted, **_OPTIONS)(function)
+    """Mark a function that only kernels may call. With no way in from Python it compiles sooner."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -50,7 +49,7 @@ class _Compiling(event.Listener):
 
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
-        if not str(dispatcher.__module__).startswith("cvxggm."):
+        if not str(dispatcher.__module__).startswith("cvxggm."):  # generated code has None
             return
         if not self.said:
             self.said = True

@@ -97,7 +97,7 @@ def lasso(
     """
     size, tol, level = _drop_zeros(index, beta, size), max(tol, _ROUNDING), 1.0
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
-        variance = _descend(gram, cross, weights, root, index, beta, size, tol)
+        variance = _descend(gram, cross, weights, root, index[:size], beta, tol)
         size = _drop_zeros(index, beta, size)
         if level < 1:
             break
@@ -179,24 +179,11 @@ def _admit(
 
 @inlined
 def _descend(
-    gram: Array,
-    cross: Array,
-    weights: Array,
-    root: bool,
-    index: Array,
-    beta: Array,
-    size: int,
-    tol: float,
+    gram: Array, cross: Array, weights: Array, root: bool, index: Array, beta: Array, tol: float
 ) -> float:
     """Solve on the working set alone by coordinate descent and Newton steps, and return τ²."""
-    local, factor, active = (
-        np.empty((size + 3, size)),
-        np.empty((size + 2, size)),
-        np.empty(size, np.int64),
-    )
-    g, c, w = local[size], local[size + 1], local[size + 2]
-    _gather(gram, cross, weights, index, beta, local, g, c, w)
-    variance, patience = 1.0, 4 + size // 4  # that many sweeps cost about one Newton step
+    local, g, c, w = _gather(gram, cross, weights, index, beta)
+    variance, patience = 1.0, 4 + len(index) // 4  # that many sweeps cost about one Newton step
     for sweep in range(1, _MAX_SWEEPS):
         variance = _variance(g, c, beta)
         noise = math.sqrt(variance) if root else 1.0
@@ -205,31 +192,27 @@ def _descend(
         if sweep % patience:
             _sweep(local, g, w, noise, beta)
         else:
-            while not _newton(local, g, w, root, _variance(g, c, beta), beta, factor, active):
+            while not _newton(local, g, c, w, root, beta):
                 pass
     return variance
 
 
 @inner
 def _gather(
-    gram: Array,
-    cross: Array,
-    weights: Array,
-    index: Array,
-    beta: Array,
-    local: Array,
-    g: Array,
-    c: Array,
-    w: Array,
-) -> None:
-    """Write G, g, c and w on the working set."""
-    for a in range(len(g)):
+    gram: Array, cross: Array, weights: Array, index: Array, beta: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return G, g, c and w on the working set."""
+    size = len(index)
+    local = np.empty((size + 3, size))
+    g, c, w = local[size], local[size + 1], local[size + 2]
+    for a in range(size):
         k, fitted = index[a], 0.0
-        for b in range(a, len(g)):  # each entry is a miss of the cache, so only half are read
+        for b in range(a, size):  # each entry is a miss of the cache, so only half are read
             local[a, b] = local[b, a] = gram[k, index[b]]
-        for b in range(len(g)):
+        for b in range(size):
             fitted += local[a, b] * beta[b]
         g[a], c[a], w[a] = cross[k] - fitted, cross[k], weights[k]
+    return local, g, c, w
 
 
 @inner
@@ -264,29 +247,20 @@ def _sweep(gram: Array, g: Array, w: Array, noise: float, beta: Array) -> None:
 
 
 @inner
-def _newton(
-    gram: Array,
-    g: Array,
-    w: Array,
-    root: bool,
-    variance: float,
-    beta: Array,
-    factor: Array,
-    active: Array,
-) -> bool:
+def _newton(gram: Array, g: Array, c: Array, w: Array, root: bool, beta: Array) -> bool:
     """Move toward the optimum for the present signs. Return False if a sign change cut it short."""
-    size = 0
+    active, size, variance = np.empty(len(g), np.int64), 0, _variance(g, c, beta)
     for k in range(len(g)):
         active[size] = k
         size += beta[k] != 0
     # G = LLᵀ on the active set. Two more rows of L come out as L⁻¹g and L⁻¹(w∘sign β).
-    fit, pull = size, size + 1
+    factor, fit, pull = np.empty((size + 2, size)), size, size + 1
     for a in range(size):
         k = active[a]
         for b in range(a + 1):
             factor[a, b] = gram[k, active[b]]
         factor[fit, a], factor[pull, a] = g[k], math.copysign(w[k], beta[k])
-    _cholesky(factor, size)
+    _cholesky(factor)
     least_squares, curvature = variance, 0.0
     for a in range(size):
         least_squares -= factor[fit, a] * factor[fit, a]
@@ -313,9 +287,10 @@ def _newton(
 
 
 @inner
-def _cholesky(factor: Array, size: int) -> None:
+def _cholesky(factor: Array) -> None:
     """Overwrite a lower triangle by its factor. LAPACK's call costs more at these sizes."""
-    for a in range(size + 2):
+    rows, size = factor.shape
+    for a in range(rows):
         for b in range(a + 1 if a < size else size):
             rest = factor[a, b]
             for k in range(b):
