@@ -14,7 +14,8 @@ from cvxggm.cli.options import given, refuse, split
 from cvxggm.cli.parser import UsageError
 from cvxggm.data import output
 from cvxggm.errors import InputError
-from cvxggm.inference.network import Network, error_control
+from cvxggm.inference.multiple import error_control
+from cvxggm.inference.network import Network
 from cvxggm.report.account import SUFFIXES, Account
 
 _TABLES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx")

@@ -14,9 +14,10 @@ from cvxggm.data.names import Names
 from cvxggm.errors import InferenceWarning, warn
 from cvxggm.estimators.solution import describe_solver
 from cvxggm.estimators.tuning import Tuning, describe_lam
-from cvxggm.inference.entries import Entries, Stored, critical_value, two_sided
+from cvxggm.inference.entries import Entries, Stored, critical_value, interval_columns, two_sided
 from cvxggm.inference.estimates import Estimates
-from cvxggm.inference.network import Network, Reported, interval_columns
+from cvxggm.inference.network import Network
+from cvxggm.inference.reported import Reported
 from cvxggm.programs.kkt import KKTReport
 from cvxggm.runtime.parallel import SERIAL
 from cvxggm.spelling import printable

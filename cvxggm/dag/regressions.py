@@ -55,10 +55,8 @@ def debiased_weights(sample: Sample, steps: list[OneStep], rank: Array) -> Store
         spread = ModelBased().whole(None, residual.shape, model)
     else:
         scores = RegressionScores(steps, rows.T, residual @ rows.T, np.zeros_like(residual))
-        spread, n = (
-            sample._variance.over(ModelBased()).whole(scores, residual.shape, model),
-            len(rows),
-        )
+        variance, n = sample._variance.over(ModelBased()), len(rows)
+        spread = variance.whole(scores, residual.shape, model)
     se, unit = np.sqrt(spread.variance / n), sample.scale / sample.scale[:, None]
     estimate = np.column_stack([step.debiased for step in steps])
     return Stored(unit * estimate, np.where(rank[:, None] < rank, unit * se, np.nan), spread.dof)

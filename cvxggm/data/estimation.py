@@ -57,10 +57,8 @@ def check_combination(
     check_choice("transform", transform, (None, "normal_scores", "clr"))
     if factors is not None and not (isinstance(factors, str) and factors == "auto"):
         check_count("factors, unless it is 'auto',", factors, 0)
-    gaps, items = (
-        missing in GAPS and f"missing={missing!r}",
-        ordinal is not None and ordinal is not False and "ordinal",
-    )
+    gaps = missing in GAPS and f"missing={missing!r}"
+    items = ordinal is not None and ordinal is not False and "ordinal"
     closed, hidden = transform == "clr" and "transform='clr'", bool(factors) and "factors"
     for first, second, remedy in [
         (items, missing == "fiml" and gaps, "Use missing='pairwise'."),

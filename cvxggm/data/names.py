@@ -1,6 +1,6 @@
 """From what users call variables, pairs and labelled values, to positions."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -107,3 +107,18 @@ def aligned(values: Any, names: Names, what: str) -> Any:
             raise InputError(f"The labels of {what} repeat; give each variable once.")
         values = values.take(np.argsort(positions(names, labels, what)), axis=axis)
     return values
+
+
+def group_of_each(groups: Any) -> dict[Hashable, Hashable]:
+    """Return the group of each name that ``groups=`` gives one."""
+    if not isinstance(groups, Mapping | pd.Series):
+        raise InputError(
+            f"groups must be a dict or Series from name to group; got {type(groups).__name__}."
+        )
+    given: dict[Hashable, Hashable] = {}
+    for name, group in groups.items():
+        if not pd.api.types.is_hashable(group):
+            raise InputError(f"groups must give each name one group; {name!r} has {group!r}.")
+        if not pd.isna(group) and given.setdefault(name, group) != group:
+            raise InputError(f"groups puts {name!r} in both {given[name]!r} and {group!r}.")
+    return given

@@ -110,9 +110,8 @@ def _items(frame: pd.DataFrame, ordinal: Any) -> tuple[pd.DataFrame, Array]:
                 f"there is none. Name the ordinal columns, or leave ordinal out."
             )
     else:
-        marked[positions(names, [ordinal] if isinstance(ordinal, str) else ordinal, "ordinal")] = (
-            True
-        )
+        named = [ordinal] if isinstance(ordinal, str) else ordinal
+        marked[positions(names, named, "ordinal")] = True
     if (many := marked & (levels > _MOST_CATEGORIES)).any():
         raise InputError(
             f"{listing(frame.columns[many])} take more than {_MOST_CATEGORIES} values, too many "

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxggm.arguments import check_count, listing
+from cvxggm.arguments import check_count
 from cvxggm.arrays import Array
 from cvxggm.data import checks, estimation, frames, suspicions, worth
 from cvxggm.data.dependence import declared_variance
@@ -18,17 +18,14 @@ from cvxggm.data.observations import Observations, warn_if_covariance
 from cvxggm.data.origin import Origin
 from cvxggm.data.redundancy import Columns
 from cvxggm.errors import InputError
-from cvxggm.runtime import memory
+from cvxggm.runtime import memory, tiles
 from cvxggm.runtime.matrices import gram
-from cvxggm.runtime.parallel import on_cluster
 from cvxggm.runtime.tiles import Gram, Tiles
 from cvxggm.storage import Storable
 from cvxggm.variances.independent import Sandwich, Variance
 
 logger = logging.getLogger("cvxggm")
 _FEWEST_TO_SELECT = 20
-# Tiles cost n operations for each entry that R̂ would hold, so they pay only where p ≫ n.
-_WIDE, _FEWEST_TILED, _ALWAYS_TILED = 50, 6000, 25_000
 _building = threading.Lock()
 
 
@@ -242,11 +239,9 @@ class Sample(Storable):
 
     @cached_property
     def _tiled(self) -> bool:
-        """Whether nodewise fits work from the data, since R̂ would be far larger than they are."""
-        if self.standardized is None or self._moments or self.p <= (n := len(self.standardized)):
-            return False
-        wide = self.p >= _ALWAYS_TILED or self.p >= max(_FEWEST_TILED, _WIDE * n)
-        return wide or on_cluster() or not memory.fits(2 * self.p**2)
+        """Whether nodewise fits work from the data, and never form R̂."""
+        rows = self.standardized
+        return rows is not None and self._moments is None and tiles.called_for(*rows.shape)
 
     @cached_property
     def _tiles(self) -> Tiles:
@@ -277,19 +272,6 @@ class Sample(Storable):
                 f"{who} cannot take a sample made with ordinal, factors, transform='clr', or "
                 f"missing='fiml' or 'pairwise'. Give it complete, numeric rows."
             )
-
-    def _alike(self, data: Any) -> "Sample":
-        """Prepare fresh observations as these were."""
-        keywords, frame = self._keywords or {}, frames.as_frame(data)
-        needed = keywords.get("covariates") or []
-        if absent := [name for name in needed if name not in frame.columns]:
-            raise InputError(
-                f"The sample was adjusted for {listing(absent)}, which the validation set lacks. "
-                f"Add those columns, or pass a Sample that was prepared alike."
-            )
-        if {*self.names} <= {*frame.columns}:  # less its cluster labels and rare variables
-            frame = frame[[name for name in frame if name in self.names or name in needed]]
-        return Sample.from_data(frame, self.centered, **keywords)
 
     def _select(self, columns: Array) -> "Sample":
         """Return the sample of the variables at these positions, in this order."""

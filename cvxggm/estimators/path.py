@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.data import checks
+from cvxggm.data import checks, frames
 from cvxggm.data.moments.base import Moments, nearby_definite
 from cvxggm.data.names import aligned, positions
 from cvxggm.data.sample import Sample
@@ -82,15 +82,13 @@ class GaussianPath(Path):
         fold = Sample(
             sample.names, n - len(rows), sample.scale * spread, None, _correlation=correlation
         )
-        path, score = (
-            GaussianPath(fold, self.program, self.settings.serial()),
-            self.program.layout.validation,
-        )
+        path = GaussianPath(fold, self.program, self.settings.serial())
+        score = self.program.layout.validation
         return path._scores(grid, lambda theta: score(theta, test / units))
 
     def validated(self, data: Any, grid: Array) -> Curve:
         sample = self.sample
-        fresh = data if isinstance(data, Sample) else sample._alike(data)
+        fresh = data if isinstance(data, Sample) else _prepared_alike(sample, data)
         positions(sample.names, fresh.names, "The validation set")
         if absent := set(sample.names) - set(fresh.names):
             raise InputError(f"The validation set lacks the variables {listing(absent)}.")
@@ -121,6 +119,20 @@ class GaussianPath(Path):
             if saturated.all():
                 break
         return scores, failures
+
+
+def _prepared_alike(sample: Sample, data: Any) -> Sample:
+    """Prepare fresh observations as a sample's were."""
+    keywords, frame = sample._keywords or {}, frames.as_frame(data)
+    needed = keywords.get("covariates") or []
+    if absent := [name for name in needed if name not in frame.columns]:
+        raise InputError(
+            f"The sample was adjusted for {listing(absent)}, which the validation set lacks. "
+            f"Add those columns, or pass a Sample that was prepared alike."
+        )
+    if {*sample.names} <= {*frame.columns}:  # less its cluster labels and rare variables
+        frame = frame[[name for name in frame if name in sample.names or name in needed]]
+    return Sample.from_data(frame, sample.centered, **keywords)
 
 
 def penalty_values(lam: Any, sample: Sample, axes: int, estimator: str) -> Array:

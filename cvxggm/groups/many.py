@@ -13,9 +13,9 @@ from cvxggm.groups.tukey import Contrast, most_significant
 from cvxggm.groups.two import TwoSamples
 from cvxggm.inference import multiple
 from cvxggm.inference.blocks import gather
-from cvxggm.inference.entries import Entries, critical_value, two_sided
+from cvxggm.inference.entries import Entries, critical_value, interval_columns, two_sided
 from cvxggm.inference.estimates import view
-from cvxggm.inference.network import Network, interval_columns
+from cvxggm.inference.network import Network
 from cvxggm.inference.weights import Measure
 
 _MOST_LISTED = 10

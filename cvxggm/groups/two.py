@@ -12,9 +12,9 @@ from cvxggm.data.names import positions
 from cvxggm.errors import InputError
 from cvxggm.groups.differences import Differences
 from cvxggm.groups.pairing import Pairing
-from cvxggm.inference.entries import Entries, FisherEntries
+from cvxggm.inference.entries import Entries, FisherEntries, interval_columns
 from cvxggm.inference.estimates import view
-from cvxggm.inference.network import Network, interval_columns
+from cvxggm.inference.network import Network
 from cvxggm.inference.result import Result, precision_columns
 from cvxggm.inference.weights import Measure
 

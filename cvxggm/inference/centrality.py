@@ -1,6 +1,6 @@
 """Centralities as sums of edge weights, whose scores are the same sums of the edges' scores."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import special
 
 from cvxggm.arguments import check_fraction, listing
 from cvxggm.arrays import Array
-from cvxggm.data.names import Names, positions
+from cvxggm.data.names import Names, group_of_each, positions
 from cvxggm.errors import DataWarning, InferenceWarning, InputError, warn
 from cvxggm.inference import multiple
 from cvxggm.inference.entries import Entries, two_sided
@@ -128,16 +128,7 @@ def group_codes(names: Names, groups: Any) -> Array | None:
     """Number each variable's group. One that has none gets −1."""
     if groups is None:
         return None
-    if not isinstance(groups, Mapping | pd.Series):
-        raise InputError(
-            f"groups must be a dict or Series from name to group; got {type(groups).__name__}."
-        )
-    given: dict[Hashable, Hashable] = {}
-    for name, group in groups.items():
-        if not pd.api.types.is_hashable(group):
-            raise InputError(f"groups must give each name one group; {name!r} has {group!r}.")
-        if not pd.isna(group) and given.setdefault(name, group) != group:
-            raise InputError(f"groups puts {name!r} in both {given[name]!r} and {group!r}.")
+    given = group_of_each(groups)
     codes = pd.factorize(pd.Series([given.get(name) for name in names], dtype=object))[0]
     if codes.max() < 1:
         raise InputError(

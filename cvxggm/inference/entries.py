@@ -84,10 +84,8 @@ class FisherEntries(Entries):
         # With no usable estimate, only a significant sign is known.
         signed = np.isinf(self.spread) & (self._z > critical)
         edge = np.copysign(np.finfo(float).tiny, self.estimate)
-        low, high = (
-            np.where(signed & (edge > 0), edge, low),
-            np.where(signed & (edge < 0), edge, high),
-        )
+        low = np.where(signed & (edge > 0), edge, low)
+        high = np.where(signed & (edge < 0), edge, high)
         exact = self.se == 0  # the diagonal
         return np.where(exact, self.estimate, low), np.where(exact, self.estimate, high)
 
@@ -118,6 +116,12 @@ class StudentEntries(Entries):
         shift = quantile * slope / 2
         half = np.sqrt(shift**2 + quantile * self.se**2)
         return self.estimate + shift - half, self.estimate + shift + half
+
+
+def interval_columns(name: str, entries: Entries, critical: float) -> dict[str, Array]:
+    """Return the four columns that describe an estimate."""
+    lower, upper = entries.interval(critical)
+    return {name: entries.estimate, "se": entries.se, "lower": lower, "upper": upper}
 
 
 # Gives the entries at the crossings of some rows and some columns.

@@ -3,8 +3,27 @@
 import numpy as np
 from scipy import special, stats
 
+from cvxggm.arguments import check_choice, check_fraction
 from cvxggm.arrays import Array
+from cvxggm.errors import InputError
 from cvxggm.inference.entries import two_sided
+
+DEFAULT_FDR = 0.05
+DEFAULT_TEST = "debiased"
+RATES = {"bh": "FDR", "by": "FDR under any dependence", "holm": "FWER"}  # that each one controls
+
+
+def error_control(
+    fdr: float | None = None, fwer: float | None = None, procedure: str | None = None
+) -> tuple[float, str]:
+    """Return the error rate and the procedure that the arguments of `edges` ask for."""
+    if fdr is not None and fwer is not None:
+        raise InputError("Give either fdr or fwer, not both.")
+    name, rate = ("fdr", DEFAULT_FDR if fdr is None else fdr) if fwer is None else ("fwer", fwer)
+    check_fraction(name, rate)
+    allowed = ("bh", "by") if fwer is None else ("holm",)
+    check_choice(f"With {name}, procedure", procedure or allowed[0], allowed)
+    return rate, procedure or allowed[0]
 
 
 def adjust(smallest: Array, total: int, procedure: str) -> Array:

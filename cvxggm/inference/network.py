@@ -9,82 +9,24 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_choice, check_fraction, check_number
+from cvxggm.arguments import check_choice, check_number
 from cvxggm.arrays import Array
 from cvxggm.errors import InferenceWarning, InputError, warn
 from cvxggm.inference import multiple, screening
 from cvxggm.inference.blocks import gather
 from cvxggm.inference.centrality import centrality
-from cvxggm.inference.entries import Entries, critical_value, two_sided
+from cvxggm.inference.entries import Entries, critical_value, interval_columns, two_sided
+from cvxggm.inference.multiple import DEFAULT_TEST, RATES, error_control
+from cvxggm.inference.reported import Reported
 from cvxggm.inference.screening import Test
 from cvxggm.inference.weights import Weights
 from cvxggm.runtime import memory
 from cvxggm.runtime.parallel import Workers
 from cvxggm.spelling import printable
-from cvxggm.storage import Storable
 
 if TYPE_CHECKING:
-    from os import PathLike
-
     import networkx as nx
     from matplotlib.axes import Axes
-
-DEFAULT_FDR = 0.05
-DEFAULT_TEST = "debiased"
-_PROCEDURES = {"bh": "FDR", "by": "FDR under any dependence", "holm": "FWER"}
-
-
-def error_control(
-    fdr: float | None = None, fwer: float | None = None, procedure: str | None = None
-) -> tuple[float, str]:
-    """Return the error rate and the procedure that the arguments of `edges` ask for."""
-    if fdr is not None and fwer is not None:
-        raise InputError("Give either fdr or fwer, not both.")
-    name, rate = ("fdr", DEFAULT_FDR if fdr is None else fdr) if fwer is None else ("fwer", fwer)
-    check_fraction(name, rate)
-    allowed = ("bh", "by") if fwer is None else ("holm",)
-    check_choice(f"With {name}, procedure", procedure or allowed[0], allowed)
-    return rate, procedure or allowed[0]
-
-
-def interval_columns(name: str, entries: Entries, critical: float) -> dict[str, Array]:
-    """Return the four columns that describe an estimate."""
-    lower, upper = entries.interval(critical)
-    return {name: entries.estimate, "se": entries.se, "lower": lower, "upper": upper}
-
-
-class Reported(Storable):
-    """A result that can write its report."""
-
-    def report(
-        self,
-        path: "str | PathLike[str]",
-        fdr: float | None = None,
-        *,
-        fwer: float | None = None,
-        procedure: str | None = None,
-        level: float = 0.95,
-        test: str = DEFAULT_TEST,
-        groups: Any = None,
-    ) -> None:
-        """Write an interactive report, as one HTML file that works offline.
-
-        It holds the cautions, the network, the edges, the centralities, the call that made this
-        result, its certificate and a methods paragraph. It changes nothing in the fit.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write, which ends in ``.html``.
-        fdr, fwer, procedure, level, test
-            As in `edges`. The rate is where the page's control starts.
-        groups : dict or Series, optional
-            The group of each name, which colours the nodes and gives the bridge centrality.
-        """
-        from cvxggm.report.page import write  # against the layers, as `plot` is
-
-        control: dict[str, Any] = {"fdr": fdr, "fwer": fwer, "procedure": procedure}
-        write(self, path, level=level, test=test, groups=groups, **control)
 
 
 class Network(Reported, ABC):
@@ -304,7 +246,7 @@ class Network(Reported, ABC):
         edges = self.edges(**options)
         level, test = options.pop("level", 0.95), options.pop("test", DEFAULT_TEST)
         rate, procedure = error_control(**options)
-        found = f"{len(edges):,} of {self._pair_count:,} pairs at {_PROCEDURES[procedure]} {rate:g}"
+        found = f"{len(edges):,} of {self._pair_count:,} pairs at {RATES[procedure]} {rate:g}"
         if shown := min(top, len(edges)):
             found += f"; below, the {shown} most significant, with {100 * level:g}% intervals"
         facts = [*self._facts().items(), *(("caution", note) for note in self.notes)]

@@ -19,11 +19,12 @@ from cvxggm.estimators.targets import Selected, Shrunken
 from cvxggm.inference import diagnostics, local, multiple, screening, undeclared
 from cvxggm.inference.blocks import gather
 from cvxggm.inference.bootstrap import Simultaneous, bootstrap_maxima, chosen_pairs
-from cvxggm.inference.entries import Entries
+from cvxggm.inference.entries import Entries, interval_columns
 from cvxggm.inference.estimates import view
 from cvxggm.inference.gaussian_scores import SCALES
 from cvxggm.inference.gaussian_weights import FromCovariance, PartialCorrelations
-from cvxggm.inference.network import DEFAULT_TEST, Network, interval_columns
+from cvxggm.inference.multiple import DEFAULT_TEST
+from cvxggm.inference.network import Network
 from cvxggm.inference.scales import Block, Scales
 from cvxggm.runtime import blas
 from cvxggm.runtime.parallel import Work, Workers, on_cluster

@@ -167,9 +167,8 @@ class Block:
 
     def _rho(self) -> tuple[Array, Any]:
         """Return the partial correlations, and what their variance is divided by."""
-        return -self.estimate / self._outer(
-            np.sqrt(self.scales.diagonal)
-        ), self.scales.sample.effective_n
+        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
+        return rho, self.scales.sample.effective_n
 
     def _entries(self, variance: Array, rough: Any, unit: Array | float) -> Entries:
         return Entries(

@@ -10,7 +10,8 @@ from cvxggm.arguments import listing
 from cvxggm.arrays import Array
 from cvxggm.data.names import Names, pair_positions, positions
 from cvxggm.errors import InputError
-from cvxggm.inference.network import DEFAULT_TEST, Network
+from cvxggm.inference.multiple import DEFAULT_TEST
+from cvxggm.inference.network import Network
 from cvxggm.plots import style
 from cvxggm.plots.groups import Group
 from cvxggm.plots.layout import layout

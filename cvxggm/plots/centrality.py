@@ -12,7 +12,8 @@ from cvxggm.arguments import check_choice, check_count
 from cvxggm.errors import DataWarning, InputError, held
 from cvxggm.groups.many import MultiComparison
 from cvxggm.inference.centrality import MEASURES
-from cvxggm.inference.network import DEFAULT_FDR, Network
+from cvxggm.inference.multiple import DEFAULT_FDR
+from cvxggm.inference.network import Network
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.groups import split

@@ -15,7 +15,8 @@ from scipy.spatial import KDTree
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.inference.network import DEFAULT_TEST, Network
+from cvxggm.inference.multiple import DEFAULT_TEST
+from cvxggm.inference.network import Network
 from cvxggm.plots import arrangement, placement, style
 from cvxggm.plots.arrangement import Links
 from cvxggm.plots.fonts import lettering

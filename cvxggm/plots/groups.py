@@ -1,6 +1,6 @@
 """Groups of variables, and the colour and shape of each."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
+from cvxggm.data.names import group_of_each
 from cvxggm.errors import DataWarning, InputError, warn
 from cvxggm.plots.style import INK, PALE
 
@@ -42,16 +43,7 @@ def split(names: list[Hashable], groups: Any) -> list[Group]:
     """Divide the variables by a mapping from name to group, and report names that do not match."""
     if groups is None:
         return [Group("", np.arange(len(names)))]
-    if not isinstance(groups, Mapping | pd.Series):
-        raise InputError(
-            f"groups must be a dict or Series from name to group; got {type(groups).__name__}."
-        )
-    given: dict[Hashable, Hashable] = {}
-    for name, group in groups.items():
-        if not isinstance(group, Hashable):
-            raise InputError(f"groups must give each name one group; {name!r} has {group!r}.")
-        if not pd.isna(group) and given.setdefault(name, group) != group:
-            raise InputError(f"groups puts {name!r} in both {given[name]!r} and {group!r}.")
+    given = group_of_each(groups)
     known = set(names)
     if not known & given.keys():
         raise InputError(

@@ -12,7 +12,8 @@ from cvxggm.data.names import pair_positions
 from cvxggm.errors import InputError
 from cvxggm.inference.blocks import lower_triangle
 from cvxggm.inference.entries import critical_value
-from cvxggm.inference.network import DEFAULT_TEST, Network
+from cvxggm.inference.multiple import DEFAULT_TEST
+from cvxggm.inference.network import Network
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.style import GREY, INK, LITERAL

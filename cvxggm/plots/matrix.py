@@ -9,7 +9,8 @@ from matplotlib.lines import Line2D
 
 from cvxggm.arrays import Array
 from cvxggm.data.names import pair_positions
-from cvxggm.inference.network import DEFAULT_TEST, Network
+from cvxggm.inference.multiple import DEFAULT_TEST
+from cvxggm.inference.network import Network
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.groups import Group, split

@@ -14,7 +14,8 @@ from matplotlib.legend import Legend
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
 from cvxggm.groups.differences import Differences
-from cvxggm.inference.network import _PROCEDURES, Network, error_control
+from cvxggm.inference.multiple import RATES, error_control
+from cvxggm.inference.network import Network
 
 # Okabe and Ito's blue and vermilion, which differ under every common colour blindness.
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
@@ -87,7 +88,7 @@ def quantity(result: Network) -> str:
 def criterion(fdr: float | None, fwer: float | None, procedure: str | None) -> str:
     """Say what makes an edge significant, such as "FDR 0.05"."""
     rate, procedure = error_control(fdr, fwer, procedure)
-    return f"{_PROCEDURES[procedure]} {rate:g}"
+    return f"{RATES[procedure]} {rate:g}"
 
 
 def headline(edges: int, fdr: float | None, fwer: float | None, procedure: str | None) -> str:

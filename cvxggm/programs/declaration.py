@@ -44,6 +44,13 @@ def evaluate(quantity: Any) -> Array:
     return np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
 
 
+def shaped(expression: Any) -> Any:
+    """Give upper_tri's value its declared shape, which cvxpy needs of a problem with values."""
+    if isinstance(expression, cp.upper_tri):
+        return cp.reshape(expression, expression.shape, order="F")
+    return expression.copy([shaped(x) for x in expression.args]) if expression.args else expression
+
+
 def load(problem: cp.Problem, primal: Mapping[Any, Any], dual: Sequence[Any]) -> cp.Problem:
     """Put values in place, by variable name or position and in the order of the constraints."""
     values = {

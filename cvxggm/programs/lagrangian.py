@@ -12,7 +12,7 @@ from cvxggm.arrays import Array
 from cvxggm.errors import InputError
 from cvxggm.programs import kkt
 from cvxggm.programs.calling import call
-from cvxggm.programs.declaration import evaluate
+from cvxggm.programs.declaration import evaluate, shaped
 
 _PROX_SOLVERS: tuple[tuple[str, dict[str, Any]], ...] = (
     (cp.SCS, {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 5000}),
@@ -73,11 +73,11 @@ def lagrangian_report(problem: cp.Problem) -> Array:
 def _multiplier_term(constraint: Any) -> tuple[Any, float, float]:
     """Return a constraint's term in the Lagrangian, its dual infeasibility and its slackness."""
     if isinstance(constraint, cones.Equality | cones.Zero):
-        return _dual(constraint).ravel("F") @ cp.vec(_shaped(constraint.expr), "F"), 0.0, 0.0
+        return _dual(constraint).ravel("F") @ cp.vec(shaped(constraint.expr), "F"), 0.0, 0.0
     if isinstance(constraint, cones.Inequality | cones.NonNeg):
         dual = _dual(constraint)
         excess = -constraint.expr if isinstance(constraint, cones.NonNeg) else constraint.expr
-        products = cp.multiply(np.maximum(dual, 0.0).ravel("F"), cp.vec(_shaped(excess), "F"))
+        products = cp.multiply(np.maximum(dual, 0.0).ravel("F"), cp.vec(shaped(excess), "F"))
         return cp.sum(products), -dual.min(), np.abs(products.value).max()
     if isinstance(constraint, cones.PSD):
         dual = _dual(constraint)
@@ -89,13 +89,6 @@ def _multiplier_term(constraint: Any) -> tuple[Any, float, float]:
         f"A {type(constraint).__name__} constraint cannot be certified. Write it with ==, <=, >= "
         f"or >>, such as cp.norm(x) <= t."
     )
-
-
-def _shaped(expression: Any) -> Any:
-    """Give upper_tri's value its declared shape, or it would broadcast against its own bound."""
-    if isinstance(expression, cp.upper_tri):
-        return cp.reshape(expression, expression.shape, order="F")
-    return expression.copy([_shaped(x) for x in expression.args]) if expression.args else expression
 
 
 def _dual(constraint: Any) -> Array:

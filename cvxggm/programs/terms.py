@@ -178,13 +178,29 @@ class Groups(Term):
 
 
 @dataclass(frozen=True)
-class SortedL1(Term):
-    """Σ wₖ|u|₍ₖ₎, from the largest entry down, for weights that do not rise."""
+class _RigidNorm(Term):
+    """A norm of u[index] that treats all those entries alike."""
 
     index: Array
-    weight: Array
+    weight: Any
+    rigid = True
 
-    shrinks = rigid = True
+    @abstractmethod
+    def _beyond(self, y: Array, lam: Array) -> Array:
+        """Return numbers that are all at most zero if y's dual norm is at most λ."""
+
+    def faults(self, u: Array, y: Array, lam: Array) -> Faults:
+        outside = np.maximum(_worst(self._beyond(y, lam)), _stray(y, self.index))
+        return Faults(0.0, outside, _unattained(self, u, y, lam))
+
+    def scaled(self, units: Array) -> Term:
+        return replace(self, weight=self.weight * units[0])
+
+
+class SortedL1(_RigidNorm):
+    """Σ wₖ|u|₍ₖ₎, from the largest entry down, for weights that do not rise."""
+
+    shrinks = True
 
     def _sorted(self, u: Array) -> Array:
         return -np.sort(-np.abs(u[:, self.index]), axis=1)
@@ -200,23 +216,12 @@ class SortedL1(Term):
         np.put_along_axis(u, order, np.sign(entries) * np.maximum(pooled, 0.0), axis=1)
         return u
 
-    def faults(self, u: Array, y: Array, lam: Array) -> Faults:
-        beyond = np.cumsum(self._sorted(y) - lam * self.weight, axis=1)
-        outside = np.maximum(_worst(beyond), _stray(y, self.index))
-        return Faults(0.0, outside, _unattained(self, u, y, lam))
-
-    def scaled(self, units: Array) -> Term:
-        return replace(self, weight=self.weight * units[0])
+    def _beyond(self, y: Array, lam: Array) -> Array:
+        return np.cumsum(self._sorted(y) - lam * self.weight, axis=1)
 
 
-@dataclass(frozen=True)
-class Nuclear(Term):
+class Nuclear(_RigidNorm):
     """w times the sum of the singular values of the matrix u[index]."""
-
-    index: Array
-    weight: float
-
-    rigid = True
 
     def _singular_values(self, u: Array) -> Array:
         return guarded(np.linalg.svd, u[:, self.index], compute_uv=False)
@@ -234,13 +239,8 @@ class Nuclear(Term):
         u[:, self.index] = left * np.maximum(values - step * self.weight, 0.0)[:, None] @ right
         return u
 
-    def faults(self, u: Array, y: Array, lam: Array) -> Faults:
-        beyond = self._singular_values(y) - lam * self.weight
-        outside = np.maximum(_worst(beyond), _stray(y, self.index))
-        return Faults(0.0, outside, _unattained(self, u, y, lam))
-
-    def scaled(self, units: Array) -> Term:
-        return replace(self, weight=self.weight * units[0])
+    def _beyond(self, y: Array, lam: Array) -> Array:
+        return self._singular_values(y) - lam * self.weight
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from cvxpy.transforms import indicator
 
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
+from cvxggm.programs.declaration import shaped
 
 
 def apply_penalty(penalty: Callable[[Any], Any], variable: Any) -> tuple[Any, list[Any]]:
@@ -35,7 +36,7 @@ def apply_penalty(penalty: Callable[[Any], Any], variable: Any) -> tuple[Any, li
             f"atoms; for SCAD or MCP, iterate a weighted ℓ₁ penalty."
         )
     constraints: list[Any] = []
-    return _weights_inside(_finite_part(value, constraints)), constraints
+    return shaped(_weights_inside(_finite_part(value, constraints))), constraints
 
 
 def _finite_part(expression: Any, constraints: list[Any]) -> Any:

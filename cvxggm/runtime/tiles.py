@@ -9,11 +9,19 @@ from scipy import sparse
 
 from cvxggm.arrays import Array
 from cvxggm.runtime import memory
-from cvxggm.runtime.parallel import column_blocks
+from cvxggm.runtime.parallel import column_blocks, on_cluster
 
 WIDTH = 320  # rows at a time: enough for a matrix product to run at full speed
 _NUMBERS = 2**17  # gathered at a time
 _TABLE = 2**25  # in a table of whole rows
+# Tiles cost n operations for each entry that R̂ would hold, so they pay only where p ≫ n.
+_WIDE, _FEWEST_TILED, _ALWAYS_TILED = 50, 6000, 25_000
+
+
+def called_for(n: int, p: int) -> bool:
+    """Tell whether R̂ would be so much larger than the data that it is better not held."""
+    wide = p >= _ALWAYS_TILED or p >= max(_FEWEST_TILED, _WIDE * n)
+    return p > n and (wide or on_cluster() or not memory.fits(2 * p**2))
 
 
 class Tiles:

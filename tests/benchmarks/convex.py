@@ -9,6 +9,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from losses import d_trace, huber, logistic, off_diagonal, poisson, score_matching, squares
 from scipy import linalg, special
 from sklearn.datasets import load_diabetes
 
@@ -16,36 +17,6 @@ import cvxggm as cg
 from cvxggm import theory
 
 SAMPLES = 200
-
-
-def huber(b, rows):
-    return cp.huber(rows[:, 0] - rows[:, 1:] @ b)
-
-
-def poisson(b, rows):
-    return cp.exp(rows[:, 1:] @ b) - cp.multiply(rows[:, 0], rows[:, 1:] @ b)
-
-
-def logistic(b, rows):
-    return cp.logistic(rows[:, 1:] @ b) - cp.multiply(rows[:, 0], rows[:, 1:] @ b)
-
-
-def squares(b, rows):
-    return cp.square(rows[:, 0] - rows[:, 1:] @ b) / 2
-
-
-def d_trace(theta, rows):
-    return cp.sum(cp.square(rows @ theta), axis=1) / 2 - cp.trace(theta)
-
-
-def score_matching(k, rows):
-    """Hyvärinen's loss for non-negative data, with density ∝ exp(−xᵀKx/2)."""
-    pull = cp.multiply(rows, rows @ k)
-    return cp.sum(cp.square(pull) / 2 - 2 * pull, axis=1) - rows**2 @ cp.diag(k)
-
-
-def off_diagonal(theta):
-    return cp.sum(cp.abs(cp.multiply(1 - np.eye(theta.shape[0]), theta)))
 
 
 def regression(loss, respond, n, d, signal, correlation=0.5):

@@ -11,6 +11,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from losses import BETA, d_trace, huber, logistic, off_diagonal, poisson, regression, squares
 from scipy import optimize, special
 
 import cvxggm as cg
@@ -21,41 +22,7 @@ from cvxggm.estimators.nodewise import pilot_settings
 from cvxggm.solvers.conic import Attempt
 from cvxggm.solvers.settings import Job, resolve
 
-
-def squares(b, rows):
-    return cp.square(rows[:, 0] - rows[:, 1:] @ b) / 2
-
-
-def huber(b, rows):
-    return cp.huber(rows[:, 0] - rows[:, 1:] @ b)
-
-
-def poisson(b, rows):
-    return cp.exp(rows[:, 1:] @ b) - cp.multiply(rows[:, 0], rows[:, 1:] @ b)
-
-
-def logistic(b, rows):
-    return cp.logistic(rows[:, 1:] @ b) - cp.multiply(rows[:, 0], rows[:, 1:] @ b)
-
-
-def d_trace(theta, rows):
-    return cp.sum(cp.square(rows @ theta), axis=1) / 2 - cp.trace(theta)
-
-
-def off_diagonal(theta):
-    return cp.sum(cp.abs(cp.multiply(1 - np.eye(theta.shape[0]), theta)))
-
-
 SETTINGS = resolve(Job("a test", cp.CLARABEL, False, np.inf), "auto")
-BETA = np.array([0.5, 0.6, -0.4, 0, 0])
-
-
-def regression(draw=lambda rng, f: f + rng.normal(size=len(f)), n=300, seed=0):
-    rng = np.random.default_rng(seed)
-    design = np.column_stack([np.ones(n), rng.normal(size=(n, 4))])
-    return np.column_stack([draw(rng, design @ BETA), design])
-
-
 FAMILIES = {
     "gaussian": (squares, sm.families.Gaussian(), lambda r, f: f + r.normal(size=len(f)) * f),
     "poisson": (poisson, sm.families.Poisson(), lambda r, f: r.poisson(np.exp(f))),
@@ -336,57 +303,6 @@ def test_a_symmetric_matrix_is_a_network(chain, tmp_path):
     assert restored.problem().value == pytest.approx(fit.problem().value)
 
 
-def test_cross_validation_holds_rows_out():
-    data, seen = regression(n=60), []
-
-    def watched(b, rows):
-        seen.append(len(rows))
-        return squares(b, rows)
-
-    rule = cg.CrossValidation(60, grid=[0.1])
-    fit = cg.infer_convex(data, watched, cp.sum_squares, shape=5, lam=rule)
-    errors = []
-    for k in range(60):
-        y, x = np.delete(data[:, 0], k), np.delete(data[:, 1:], k, axis=0)
-        ridge = np.linalg.solve(x.T @ x / 59 + 0.2 * np.eye(5), x.T @ y / 59)
-        errors.append((data[k, 0] - data[k, 1:] @ ridge) ** 2 / 2)
-    assert fit.tuning.scores["score"].item() == pytest.approx(np.mean(errors), rel=1e-5)
-    assert {1, 59} <= set(seen)
-
-
-def test_the_default_penalty_follows_the_noise():
-    data = regression(lambda rng, f: f + 0.3 * rng.normal(size=len(f)), n=2000)
-    fit = cg.infer_convex(data, squares, cp.norm1, shape=5)
-    assert fit.lam == pytest.approx(0.3 * np.sqrt(np.log(5) / 2000), rel=0.1)
-
-
-def test_the_default_penalty_of_a_symmetric_matrix_and_of_clustered_rows():
-    rows = np.random.default_rng(0).normal(size=(500, 3))
-    fit = cg.infer_convex(rows, d_trace, off_diagonal, shape=(3, 3), symmetric=True)
-    # The median of three entries with variance 1 and three with variance 2.
-    assert fit.lam == pytest.approx(np.sqrt(1.5 * np.log(6) / 500), rel=0.15)
-    once = cg.infer_convex(regression(), squares, cp.norm1, shape=5)
-    repeated, labels = np.tile(regression(), (4, 1)), np.tile(np.arange(300), 4)
-    copies = cg.infer_convex(repeated, squares, cp.norm1, shape=5, clusters=labels)
-    assert copies.lam == pytest.approx(once.lam, rel=0.01)
-
-
-def test_a_penalty_that_cannot_be_zero_has_a_default_lam():
-    arguments = {"shape": 5, "constraints": lambda b: [cp.sum(b) == 0.7]}
-    fit = cg.infer_convex(regression(), squares, cp.norm1, **arguments)
-    assert fit.lam == pytest.approx(np.sqrt(np.log(5) / 300), rel=0.15)
-    assert fit.parameters.estimate.sum() == pytest.approx(0.7)
-
-
-def test_the_grid_starts_where_the_lasso_is_empty():
-    data = regression(n=100)
-    rule = cg.Validation(data)  # the same rows, which favour the least penalty
-    with pytest.warns(cg.InferenceWarning, match="smallest λ of its grid"):
-        fit = cg.infer_convex(data, squares, cp.norm1, shape=5, lam=rule)
-    largest = np.abs(data[:, 0] @ data[:, 1:]).max() / 100
-    assert fit.tuning.scores.index.max() == pytest.approx(largest, rel=1e-4)
-
-
 def test_scores_and_hessian_of_ones_own_allow_median_regression():
     data = regression(n=2000)
 
@@ -409,75 +325,6 @@ def test_scores_and_hessian_of_ones_own_allow_median_regression():
             cg.infer_convex(data[:200], absolute, shape=5, **wrong)
     with pytest.raises(cg.InputError, match="mean over rows"):
         cg.infer_convex(data, squares, shape=5, hessian=lambda b, x: x[:, 1:].T @ x[:, 1:])
-
-
-DATA = regression()
-
-
-@pytest.mark.parametrize(
-    ("loss", "arguments", "message"),
-    [
-        (lambda b, x: -squares(b, x), {}, "not convex"),
-        (lambda b, x: cp.sum(squares(b, x)), {}, "term per row"),
-        (lambda b, x: squares(b, DATA), {}, "term per row"),
-        (lambda b, x: cp.sum(squares(b, x)) * np.ones(len(x)), {}, "term per row"),
-        (lambda b, x: cp.abs(x[:, 0] - x[:, 1:] @ b), {}, "no usable Hessian"),
-        (lambda b, x: cp.abs(x[:, 0] - x[:, 1:] @ b) + squares(b, x) / 9, {}, "no usable Hessian"),
-        (lambda b, x: squares(b[:4], x[:, :5]), {"penalty": cp.norm1, "lam": 0.1}, r"θ\[4\]"),
-        (lambda b, x: squares(b, x[:, [0, 1, 2, 3, 4, 4]]), {}, r"tell 'θ\[3\]', 'θ\[4\]' apart"),
-        (squares, {"shape": 4}, "shape="),
-        (squares, {"lam": 0.1}, "give penalty="),
-        (squares, {"symmetric": True}, r"\(p, p\)"),
-        (squares, {"penalty": cp.norm1, "lam": cg.EBIC()}, "cannot use EBIC"),
-        (squares, {"constraints": lambda b: [cp.norm(b) >= 1]}, "convex cvxpy constraints"),
-        (squares, {"constraints": lambda b: [cp.SOC(b[0], b[1:])]}, "written with =="),
-        (squares, {"constraints": lambda b: [b >= 1, b <= 0]}, "meets all of the constraints"),
-        (squares, {"solver": "native"}, "no native solver"),
-        (poisson, {"solver": "HIGHS"}, "These can"),
-    ],
-)
-def test_what_is_refused(loss, arguments, message):
-    with pytest.raises(cg.InputError, match=message):
-        cg.infer_convex(DATA, loss, **{"shape": 5} | arguments)
-
-
-def test_cautions():
-    counts = regression(lambda rng, f: rng.poisson(np.exp(2 * f)))
-    with pytest.warns(cg.InferenceWarning, match="further than one step"):
-        cg.infer_convex(counts, poisson, cp.norm1, shape=5, lam=3)
-    with pytest.warns(cg.InferenceWarning, match="5 parameters are fitted from n = 30"):
-        cg.infer_convex(DATA[:30], squares, shape=5)
-    with pytest.warns(cg.InferenceWarning, match="other rows are left out"):
-        cg.infer_convex(DATA, lambda b, x: squares(b, x / np.abs(x).mean(axis=0)), shape=5)
-
-
-def test_a_rare_category_draws_a_caution():
-    data = regression()
-    data[:, 5] = np.arange(300) < 2
-    with pytest.warns(cg.InferenceWarning, match=r"handful of rows determine 'θ\[4\]',"):
-        cg.infer_convex(data, squares, shape=5)
-
-
-def test_a_kink_in_one_entry_draws_a_caution():
-    def mixed(b, rows):
-        return squares(b, rows) + cp.abs(rows[:, 0] * rows[:, 5] - b[4]) * 0.6
-
-    with pytest.warns(cg.InferenceWarning, match=r"far from quadratic .* of 'θ\[4\]',"):
-        cg.infer_convex(DATA, mixed, shape=5, tol=0.1)
-
-
-def test_separation_is_refused():
-    with pytest.raises(cg.InputError, match=r"separation|no usable"):
-        cg.infer_convex(regression(lambda rng, f: f > 0.5), logistic, shape=5)
-    counts = regression(FAMILIES["poisson"][2])
-    counts[:, 5], counts[:6, 0] = np.arange(300) < 6, 0
-    with pytest.raises(cg.InputError, match=r"keeps falling along 'θ\[4\]',"):
-        cg.infer_convex(counts, poisson, shape=5)
-
-
-def test_too_few_rows_need_a_penalty():
-    with pytest.raises(cg.InputError, match="add a penalty"):
-        cg.infer_convex(DATA[:4], squares, shape=5)
 
 
 def test_real_rows_resampled():

@@ -177,3 +177,13 @@ def test_nodewise_regressions_with_a_sign_constraint(chain):
     column = solution.theta[:, 0] * scale
     expected = optimize.nnls(data[:, 1:], data[:, 0])[0]
     np.testing.assert_allclose(-column[1:] / column[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["native", "SCS"])
+def test_a_penalty_on_the_upper_triangle_can_be_solved_again(chain, solver):
+    estimator = cg.PenalizedLikelihood(lambda theta: cp.norm1(cp.upper_tri(theta)), 0.2)
+    solution = estimator.solve(chain, solver)
+    np.testing.assert_allclose(solution.theta, cg.GraphicalLasso(0.1).solve(chain).theta, atol=1e-3)
+    problem = solution.problem()
+    assert problem.value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-5)
+    assert solution.solver == solver

@@ -33,7 +33,7 @@ def tiled(monkeypatch):
         raise AssertionError("R̂ was formed")
 
     def switch():
-        monkeypatch.setattr(sample_module, "_ALWAYS_TILED", 0)
+        monkeypatch.setattr(tiles, "_ALWAYS_TILED", 0)
         monkeypatch.setattr(sample_module, "_correlation", forbidden)
         monkeypatch.setattr(tiles.Tiles, "__array__", forbidden)
         monkeypatch.setattr(tiles, "_TABLE", 2**15)  # so that rows are dropped and made again
@@ -81,7 +81,7 @@ def test_tiles_on_strongly_correlated_genes(shared, tiled):
 def test_memory_grows_with_the_data_alone(monkeypatch):
     monkeypatch.setattr(tiles, "_TABLE", 2**18)
     monkeypatch.setattr(tiles, "WIDTH", 64)
-    monkeypatch.setattr(sample_module, "_FEWEST_TILED", 2500)
+    monkeypatch.setattr(tiles, "_FEWEST_TILED", 2500)
     p = 2500
     draws = cg.theory.sample_gaussian(cg.theory.model1(50), p // 50 * 40, seed=0).reshape(40, p)
     cg.infer(draws[:, :500])  # loads the kernels

@@ -10,7 +10,7 @@ import cvxggm as cg
 from cvxggm.estimators.base import job
 from cvxggm.estimators.criteria import COLUMNS
 from cvxggm.programs.lasso import SqrtLasso
-from cvxggm.solvers import working_set
+from cvxggm.solvers import lasso_native, working_set
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 CONIC = [name for name in ("CLARABEL", "ECOS", "SCS", "HIGHS") if name in cp.installed_solvers()]
@@ -143,3 +143,21 @@ def test_compare_solvers(chain):
     table = cg.compare_solvers(chain, cg.NodewiseLasso(0.1), {"native": {}, "rough": rough})
     assert table.loc["rough", "status"] == "missed its tolerance"
     assert table.loc["rough", "distance"] > 1e-6 > table.loc["native", "residual"]
+
+
+def test_a_regression_that_the_kernel_leaves_too_soon_is_finished(monkeypatch):
+    data = cg.theory.sample_gaussian(cg.theory.model1(600), 60, seed=0)  # few rows make it common
+    kernel, again = lasso_native._kernel, []
+
+    def watched(program, correlation, start, tol, hasty=False):
+        again.extend([] if hasty else start.nodes)
+        return kernel(program, correlation, start, tol, hasty)
+
+    monkeypatch.setattr(lasso_native, "_kernel", watched)
+    solution = cg.NodewiseSqrtLasso().solve(data, "native")
+    assert 0 < len(again) < 300
+    for node in again[:3]:
+        problem = solution.problem(int(node))
+        ours = problem.var_dict["gamma"].value
+        problem.solve(cp.CLARABEL)
+        np.testing.assert_allclose(ours, problem.var_dict["gamma"].value, atol=1e-4)

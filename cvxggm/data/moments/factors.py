@@ -51,10 +51,8 @@ class WithoutFactors(Moments):
             self.correlation = (covariance + covariance.T) / 2 / np.outer(self.scale, self.scale)
             np.fill_diagonal(self.correlation, 1.0)
             if remaining:
-                fitted, unscale = (
-                    stepwise.rough_precision(self.correlation, dof, graph),
-                    sparse.diags_array(1 / self.scale),
-                )
+                fitted = stepwise.rough_precision(self.correlation, dof, graph)
+                unscale = sparse.diags_array(1 / self.scale)
                 graph = sparse.csr_array(fitted, dtype=bool) > sparse.eye_array(p, dtype=bool)
                 # Symmetrised regressions need not be definite; such a round is not taken up.
                 proposed = unscale @ fitted @ unscale

@@ -81,11 +81,8 @@ class FullInformation(Moments):
         scores, products = np.empty((n, m + q * p)), np.zeros((m, m))
         cross, means = np.zeros((m, q * p)), np.zeros((q * q, m))
         for some, inverse in self._inverses():
-            a, z, k = (
-                np.einsum("nab,nb->na", inverse, self.rows[some]),
-                self.design[some],
-                inverse[:, i, j],
-            )
+            a = np.einsum("nab,nb->na", inverse, self.rows[some])
+            z, k = self.design[some], inverse[:, i, j]
             za = (z[:, :, None] * a[:, None, :]).reshape(len(a), -1)
             scores[some] = np.hstack([(a[:, i] * a[:, j] - k) * twice / 2, za])
             products += k.T @ (a[:, i] * a[:, j] - k / 2)

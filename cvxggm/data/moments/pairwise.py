@@ -67,11 +67,8 @@ class Pairwise(Moments):
         place = np.where(self.ordinal, np.cumsum(self.ordinal), np.cumsum(~self.ordinal)) - 1
         if self.ordinal.all():
             return self.polychoric.influence(k, others)
-        terms, items, numbers = (
-            np.empty((len(others), len(self.values))),
-            others[ordinal],
-            others[~ordinal],
-        )
+        terms = np.empty((len(others), len(self.values)))
+        items, numbers = others[ordinal], others[~ordinal]
         if self.ordinal[k]:
             terms[ordinal] = self.polychoric.influence(place[k], place[items])
             terms[~ordinal] = self.polyserial.influence[place[k], place[numbers]]
