@@ -7,6 +7,7 @@ from cvxggm.programs.lasso import L1Regression, SqrtLasso
 from cvxggm.programs.regression import Regressions, Solved
 from cvxggm.runtime.tiles import Gram, Tiles
 
+_HASTY_BELOW = 0.2  # at a larger λ, variables that enter by chance move the other scores too far
 _ENTERING = 96
 _NEARLY = 0.8  # of the bound: such variables often pass it once others have entered
 _ROUNDING = 2e-7  # of the certificate's single-precision pressure
@@ -20,9 +21,10 @@ def lasso_rows(
     """Solve and certify these regressions."""
     if isinstance(correlation, Tiles):
         return _in_tiles(program, correlation, nodes, start, tol)
-    point = _kernel(program, correlation, start or Regressions.empty(nodes), tol, hasty=True)
+    hasty = bool(program.lam[nodes].max() < _HASTY_BELOW)
+    point = _kernel(program, correlation, start or Regressions.empty(nodes), tol, hasty)
     solved = program.certified(correlation, point)
-    if not (missed := solved.report.max(axis=1) > tol).any():
+    if not hasty or not (missed := solved.report.max(axis=1) > tol).any():
         return solved
     again = program.certified(correlation, _kernel(program, correlation, point[missed], tol))
     return Solved.stack([solved.at(~missed), again])

@@ -146,7 +146,7 @@ def test_compare_solvers(chain):
 
 
 def test_a_regression_that_the_kernel_leaves_too_soon_is_finished(monkeypatch):
-    data = cg.theory.sample_gaussian(cg.theory.model1(600), 60, seed=0)  # few rows make it common
+    data = cg.theory.sample_gaussian(cg.theory.model1(600), 180, seed=0)
     kernel, again = lasso_native._kernel, []
 
     def watched(program, correlation, start, tol, hasty=False):
