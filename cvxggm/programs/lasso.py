@@ -14,6 +14,7 @@ from cvxggm.programs.regression import Audit, Regression, Regressions, moments, 
 from cvxggm.runtime.matrices import guarded
 from cvxggm.runtime.tiles import Gram
 
+INTERPOLATES = 1e-12  # a τ̂² this small means that a regression fits exactly
 # Below this penalty the least-squares residual is the better feasible dual point.
 _NO_PENALTY = 1e-6
 

@@ -31,7 +31,7 @@ def sweep(
     for j in range(len(correlation)):
         cross, row = correlation[j], fitted[j]
         sizes[j] = lasso(
-            gram, cross, weights[j], False, index[j], beta[j], sizes[j], score, tol, False
+            gram, cross, 1.0, weights[j], False, index[j], beta[j], sizes[j], score, tol, False
         )[0]
         variance = 1.0
         for a in range(sizes[j]):

@@ -1,8 +1,8 @@
 """Compiled Lasso and square-root Lasso on a Gram matrix.
 
 Both minimise over β, with G the Gram matrix, c the cross-products and τ² = 1 − 2cᵀβ + βᵀGβ:
-τ²/2 + Σ wₖ|βₖ|, or with `root`, τ + Σ wₖ|βₖ|. The score is g = c − Gβ, and at the optimum it equals
-noise·wₖ·sign(βₖ) on the support, where the noise is τ with `root` and 1 without.
+τ²/2 + λΣ wₖ|βₖ|, or with `root`, τ + λΣ wₖ|βₖ|. The score is g = c − Gβ, and at the optimum it is
+noise·λwₖ·sign(βₖ) on the support, where the noise is τ with `root` and 1 without.
 """
 
 import math
@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from cvxggm.arrays import Array
+from cvxggm.programs.lasso import INTERPOLATES
 from cvxggm.runtime.compiled import add_rows, inlined, inner, kernel
 
-_EXACT_FIT = 1e-12  # a τ² this small means that the regression interpolates
 _RIDGE = 1e-11  # turns a singular direction into a long step, which the first sign change cuts
 _ROUNDING = 1e-14
 _MAX_ROUNDS = 500
@@ -34,7 +34,13 @@ def nodewise_lasso(
     (count, width), p = start_index.shape, len(correlation)
     index, gamma = np.empty((count, p + width), np.int64), np.empty((count, p + width))
     index[:, :width], gamma[:, :width], sizes = start_index, start_gamma, np.full(count, width)
-    _regressions(correlation, nodes, lam, root, index, gamma, sizes, *np.empty((2, p)), tol, hasty)
+    variance, problem = np.empty(count), (correlation, nodes, lam, np.ones(p), root, hasty)
+    state = index, gamma, sizes, variance, np.empty(p)
+    # The duality gap divides an error in the score by λ, and Θ̂ divides it by τ².
+    accuracy = tol * np.minimum(10 * lam, 1.0)
+    _regressions(np.arange(count), accuracy, *problem, *state)
+    if (tight := np.flatnonzero(variance <= 0.02)).size:
+        _regressions(tight, accuracy * np.maximum(variance, INTERPOLATES), *problem, *state)
     real = np.arange(width := max(1, sizes.max())) < sizes[:, None]
     gamma = np.where(real, gamma[:, :width], 0.0)
     return np.where(real, index[:, :width], nodes[:, None]), gamma, lam[:, None] * np.sign(gamma)
@@ -42,45 +48,43 @@ def nodewise_lasso(
 
 @kernel
 def _regressions(
+    rows: Array,
+    tol: Array,
     gram: Array,
     nodes: Array,
     lam: Array,
+    weights: Array,
     root: bool,
+    hasty: bool,
     index: Array,
     gamma: Array,
     sizes: Array,
+    variance: Array,
     score: Array,
-    weights: Array,
-    tol: float,
-    hasty: bool,
 ) -> None:
-    for j in range(len(nodes)):
-        for k in range(len(weights)):
-            weights[k] = np.inf if k == nodes[j] else lam[j]
-        # The duality gap divides an error in the score by λ, and Θ̂ divides it by τ².
-        accuracy = tol if lam[j] > 0.1 else tol * 10 * lam[j]
-        for _ in range(2):
-            sizes[j], variance = lasso(
-                gram,
-                gram[nodes[j]],
-                weights,
-                root,
-                index[j],
-                gamma[j],
-                sizes[j],
-                score,
-                accuracy,
-                hasty,
-            )
-            if variance > 0.02:
-                break
-            accuracy *= max(variance, _EXACT_FIT)
+    for j in rows:
+        weights[nodes[j]] = np.inf
+        sizes[j], variance[j] = lasso(
+            gram,
+            gram[nodes[j]],
+            lam[j],
+            weights,
+            root,
+            index[j],
+            gamma[j],
+            sizes[j],
+            score,
+            tol[j],
+            hasty,
+        )
+        weights[nodes[j]] = 1.0
 
 
 @inlined
 def lasso(
     gram: Array,
     cross: Array,
+    lam: float,
     weights: Array,
     root: bool,
     index: Array,
@@ -95,18 +99,18 @@ def lasso(
     The support is left there in turn, and its size and τ² returned. `score` is left holding
     c − Gβ, unless `hasty`: then the last look at all variables is left to the certificate.
     """
-    size, tol, level = _drop_zeros(index, beta, size), max(tol, _ROUNDING), 1.0
+    size, tol, level = _drop_zeros(index, beta, size), tol + _ROUNDING, 1.0
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
-        variance = _descend(gram, cross, weights, root, index[:size], beta, tol)
+        local, g, c, w = _gather(gram, cross, lam, weights, index[:size], beta)
+        variance = _descend(local, g, c, w, root, beta, tol)
         size = _drop_zeros(index, beta, size)
         if level < 1:
             break
-        for k in range(len(score)):
-            score[k] = cross[k]
+        _copy(cross, score)
         add_rows(score, gram, index[:size], beta, -1.0)
-        if rounds_left == 0 or (root and variance <= _EXACT_FIT):
+        if rounds_left == 0 or (root and variance <= INTERPOLATES):
             break
-        noise = math.sqrt(variance) if root else 1.0
+        noise = lam * math.sqrt(variance) if root else lam
         # Only a few enter at once: among correlated variables, most violations are the same one.
         level, most = _level(score, weights, noise, 16 + size if size else 4, hasty)
         admitted = _admit(score, weights, level * noise, index, beta, size, most, tol)
@@ -114,6 +118,12 @@ def lasso(
             break
         size += admitted
     return size, variance
+
+
+@inner
+def _copy(source: Array, target: Array) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
 
 
 @inner
@@ -179,15 +189,14 @@ def _admit(
 
 @inlined
 def _descend(
-    gram: Array, cross: Array, weights: Array, root: bool, index: Array, beta: Array, tol: float
+    local: Array, g: Array, c: Array, w: Array, root: bool, beta: Array, tol: float
 ) -> float:
     """Solve on the working set alone by coordinate descent and Newton steps, and return τ²."""
-    local, g, c, w = _gather(gram, cross, weights, index, beta)
-    variance, patience = 1.0, 4 + len(index) // 4  # that many sweeps cost about one Newton step
+    variance, patience = 1.0, 4 + len(g) // 4  # that many sweeps cost about one Newton step
     for sweep in range(1, _MAX_SWEEPS):
         variance = _variance(g, c, beta)
         noise = math.sqrt(variance) if root else 1.0
-        if (root and variance <= _EXACT_FIT) or _miss(g, w, noise, beta) <= tol:
+        if (root and variance <= INTERPOLATES) or _miss(g, w, noise, beta) <= tol:
             break
         if sweep % patience:
             _sweep(local, g, w, noise, beta)
@@ -199,7 +208,7 @@ def _descend(
 
 @inner
 def _gather(
-    gram: Array, cross: Array, weights: Array, index: Array, beta: Array
+    gram: Array, cross: Array, lam: float, weights: Array, index: Array, beta: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Return G, g, c and w on the working set."""
     size = len(index)
@@ -211,7 +220,7 @@ def _gather(
             local[a, b] = local[b, a] = gram[k, index[b]]
         for b in range(size):
             fitted += local[a, b] * beta[b]
-        g[a], c[a], w[a] = cross[k] - fitted, cross[k], weights[k]
+        g[a], c[a], w[a] = cross[k] - fitted, cross[k], lam * weights[k]
     return local, g, c, w
 
 

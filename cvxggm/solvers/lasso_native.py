@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.programs.lasso import L1Regression, SqrtLasso
+from cvxggm.programs.lasso import INTERPOLATES, L1Regression, SqrtLasso
 from cvxggm.programs.regression import Regressions, Solved
 from cvxggm.runtime.tiles import Gram, Tiles
 
@@ -11,7 +11,6 @@ _HASTY_BELOW = 0.2  # at a larger λ, variables that enter by chance move the ot
 _ENTERING = 96
 _NEARLY = 0.8  # of the bound: such variables often pass it once others have entered
 _ROUNDING = 2e-7  # of the certificate's single-precision pressure
-_EXACT_FIT = 1e-12
 _MAX_ROUNDS = 100
 
 
@@ -54,7 +53,7 @@ def _in_tiles(
         if finished or start is not None:
             point = _extended(program, tiles, last, entering, tol)
         report, variance, pressure, bound = program.certify(tiles, point)
-        live = (pressure.max(axis=1) > bound * (1 + _ROUNDING)) & (variance > _EXACT_FIT)
+        live = (pressure.max(axis=1) > bound * (1 + _ROUNDING)) & (variance > INTERPOLATES)
         if finished:  # a regression that cannot use what it was offered has only rounding left
             before, after = (x.spread(x.gamma, len(tiles)) for x in (last, point))
             live &= (np.diff((after != before).indptr) > 0) & (rounds_left > 0)

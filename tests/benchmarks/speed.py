@@ -73,7 +73,7 @@ def all_pvalues(label, data, estimator=SQRT, ratio=lambda seconds: ""):
 
 def default():
     data = model1(5000, 400)
-    line("G: XᵀX at p = 5000", gram := best(lambda: data.T @ data))
+    works = {"G: XᵀX at p = 5000": lambda: data.T @ data}
     for label, table, estimator in [
         ("default, Model 1, p = 5000, to edges", data, None),
         ("square-root Lasso, the same", data, SQRT),
@@ -81,8 +81,11 @@ def default():
         ("default, S&P 500", real("sp500_logreturns.csv.gz"), None),
     ]:
         if table is not None:
-            seconds = best(lambda: cg.infer(table, estimator).edges(), 5)  # noqa: B023
-            line(label, seconds, ratio=f"{seconds / gram:.1f} G")
+            works[label] = lambda x=table, y=estimator: cg.infer(x, y).edges()
+    # In turns, so that a spell in which the host is busy cannot fall on one of them alone.
+    times = np.min([[best(work, 2) for work in works.values()] for _ in range(5)], axis=0)
+    for label, seconds in zip(works, times, strict=True):
+        line(label, seconds, ratio=f"{seconds / times[0]:.1f} G")
 
 
 def nodewise():
@@ -222,12 +225,14 @@ def first_alone():
 
 
 def first():
-    waits = []
-    for _ in range(3):
+    command, waits = [sys.executable, __file__, "first_alone"], []
+    for _ in range(5):
         with tempfile.TemporaryDirectory() as cache:
-            command, empty = [sys.executable, __file__, "first_alone"], {"NUMBA_CACHE_DIR": cache}
-            waits.append(float(subprocess.check_output(command, env=os.environ | empty)))
-    line("the wait for the compiler, p = 300", min(waits))
+            own = os.environ | {"NUMBA_CACHE_DIR": cache}
+            waits.append([float(subprocess.check_output(command, env=own)) for _ in range(2)])
+    empty, filled = np.min(waits, axis=0)
+    line("the wait in a first fit, p = 300, empty cache", empty)
+    line("the same with the kernels cached", filled, ratio=f"{empty - filled:.1f} s less")
 
 
 if __name__ == "__main__":

@@ -112,6 +112,17 @@ print(compiled.kernel(double)(21), compiled.kernel(double)(0.5), gc.isenabled())
     assert results == "42 1.0 True"
 
 
+def test_the_next_process_finds_the_kernel_compiled(chain):
+    cg.NodewiseSqrtLasso().solve(chain, "native")
+    code = """
+import numpy as np, cvxggm as cg
+from cvxggm.solvers.lasso_kernel import _regressions
+cg.NodewiseSqrtLasso().solve(np.random.default_rng(0).normal(size=(50, 8)), "native")
+print(len(_regressions.stats.cache_hits), len(_regressions.stats.cache_misses))
+"""
+    assert python(code) == "1 0"
+
+
 def test_other_peoples_kernels_compile_as_before():
     code = """
 import numba, cvxggm.runtime.compiled
