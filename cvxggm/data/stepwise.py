@@ -12,6 +12,7 @@ from cvxggm.arrays import Array
 from cvxggm.data.checks import EXACT_FIT
 from cvxggm.runtime.matrices import linalg, sparse_rows
 from cvxggm.runtime.parallel import SERIAL, Workers, alike, column_blocks
+from cvxggm.runtime.scratch import Scratch
 from cvxggm.runtime.tiles import Gram, Rows, blocks
 
 # The chance that a search admits a false variable to one node's support. A false variable picked
@@ -245,10 +246,16 @@ def _forward(
         weights[rows, 0, 0], weights[rows, 0, 1 : k + 1] = 1.0, -gamma
         weights[rows, 1 : k + 1, 1 : k + 1] = inverse
 
+    gathered, product, sums = Scratch(), Scratch(), Scratch()
+
     def choose(rows: Array, entries: Array, index: Array | None) -> None:
-        fitted = weights[rows, : entries.shape[1], : entries.shape[1]] @ entries
-        unexplained = 1 - np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:])
-        gains = fitted[:, 0] ** 2 / np.maximum(unexplained, 1e-8)  # about 0 for the support itself
+        count, k, offered = entries.shape
+        fitted = np.matmul(weights[rows, :k, :k], entries, out=product(count, k, offered))
+        # The gain is score²/(1 − explained), which is about 0 for the support itself.
+        gains, left = fitted[:, 0], sums(count, offered)
+        np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:], out=left)
+        gains *= gains
+        gains /= np.maximum(np.subtract(1, left, out=left), 1e-8, out=left)
         row = np.arange(len(rows))
         gains[(row, nodes[rows]) if index is None else index == nodes[rows, None]] = 0.0
         place = gains.argmax(axis=1)
@@ -257,7 +264,7 @@ def _forward(
     if isinstance(candidates, Rows):
         for part, table, place in candidates.tables(closed):
             for rows, k in alike(size[part], lambda k: (k + 1) * len(correlation)):
-                choose(part[rows], table[place[rows, : k + 1]], None)
+                choose(part[rows], gathered.rows(table, place[rows, : k + 1]), None)
     else:
         offered = _sizes(nodes, candidates)
         for rows, count in alike(offered, lambda count: count * (int(size.mean()) + 1)):

@@ -10,6 +10,7 @@ from scipy import sparse
 from cvxggm.arrays import Array
 from cvxggm.runtime import memory
 from cvxggm.runtime.parallel import column_blocks, on_cluster
+from cvxggm.runtime.scratch import Scratch
 
 WIDTH = 320  # rows at a time: enough for a matrix product to run at full speed
 _NUMBERS = 2**17  # gathered at a time
@@ -96,8 +97,11 @@ def blocks(gram: Gram, left: Array, right: Array) -> Array:
         return gram.ravel("K").take(left[:, :, None] * np.int64(len(gram)) + right[:, None, :])
     found = np.empty((len(left), left.shape[1], right.shape[1]))
     size = (left.shape[1] + right.shape[1]) * gram.z.shape[1]
+    first, second = Scratch(), Scratch()
     for part in column_blocks(len(left), max(1, _NUMBERS // size)):
-        found[part] = gram.z[left[part]] @ gram.z[right[part]].mT
+        rows = first.rows(gram.z, left[part])
+        columns = rows if right is left else second.rows(gram.z, right[part])
+        found[part] = rows @ columns.mT
     return found
 
 
@@ -117,7 +121,7 @@ class Rows:
         """Yield some rows of `index`, a table with the rows of R̂ they name, and their places."""
         everyone, width = np.arange(len(index)), index.shape[1]
         if not isinstance(self.gram, Tiles):
-            yield everyone, self.gram, index
+            yield everyone, self.gram.ravel("K").reshape(self.gram.shape), index  # in C order
             return
         if len(self.table) < width:
             self.table, self.held = np.empty((max(self.room(self.gram), width), len(self.gram))), 0

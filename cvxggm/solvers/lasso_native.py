@@ -5,6 +5,7 @@ import numpy as np
 from cvxggm.arrays import Array
 from cvxggm.programs.lasso import INTERPOLATES, L1Regression, SqrtLasso
 from cvxggm.programs.regression import Regressions, Solved
+from cvxggm.runtime.scratch import Scratch
 from cvxggm.runtime.tiles import Gram, Tiles
 
 _HASTY_BELOW = 0.2  # at a larger λ, variables that enter by chance move the other scores too far
@@ -81,13 +82,13 @@ def _extended(
     tol: float,
 ) -> Regressions:
     """Solve each regression on its support and some more variables, with the node put first."""
-    solved, first = [], np.zeros(1, dtype=int)
+    solved, first, gathered = [], np.zeros(1, dtype=int), Scratch()
     for k, more in enumerate(entering):
         node, index, gamma = point.nodes[k], point.index[k], point.gamma[k]
         variables = np.concatenate([[node], index[gamma != 0], more])
         known = np.concatenate([[0.0], gamma[gamma != 0]])[None]
         start = Regressions(first, np.arange(known.size)[None], known, known, known)
-        z = tiles.z.take(variables, axis=0)
+        z = gathered.rows(tiles.z, variables)
         own = _kernel(type(program)(program.lam[node, None]), z @ z.T, start, tol)
         index = variables[own.index]
         solved.append(Regressions(variables[:1], index, own.gamma, own.dual, own.slack))

@@ -196,22 +196,26 @@ def huge():
     line("the same at p = 100,000", large, ratio=f"{large / small:.0f}×, {peak / 1e9:.2f} GB")
 
 
-def cluster():
+def on_cluster(data, count):
     from distributed import LocalCluster
 
-    data, times = model1(20_000, 200), []
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    for count in (1, 2):
-        with (
-            LocalCluster(n_workers=count, **options) as local,
-            local.get_client(),
-            joblib.parallel_config(backend="dask"),
-        ):
-            cg.infer(data[:, :2000]).edges()  # loads the kernels on the workers
-            start = time.perf_counter()
-            cg.infer(data).edges()
-            times.append(time.perf_counter() - start)
-        line(f"{count} Dask workers, p = 20,000", times[-1], ratio=f"{times[0] / times[-1]:.2f}×")
+    with (
+        LocalCluster(n_workers=count, **options) as local,
+        local.get_client(),
+        joblib.parallel_config(backend="dask"),
+    ):
+        cg.infer(data[:, :2000]).edges()  # loads the kernels on the workers
+        start = time.perf_counter()
+        cg.infer(data).edges()
+        return time.perf_counter() - start
+
+
+def cluster():
+    data = model1(20_000, 200)
+    one, two = np.min([[on_cluster(data, count) for count in (1, 2)] for _ in range(3)], axis=0)
+    line("one Dask worker, p = 20,000", one)
+    line("two", two, ratio=f"{one / two:.2f}× faster")
 
 
 def first_alone():

@@ -1,0 +1,27 @@
+"""Memory for a temporary that a loop needs again and again.
+
+A Dask worker hands freed memory back at once, so there each fresh array costs page faults.
+"""
+
+import math
+
+import numpy as np
+
+from cvxggm.arrays import Array
+
+
+class Scratch:
+    """Gives an array of any shape, in the memory of the last one."""
+
+    def __init__(self) -> None:
+        self.numbers = np.empty(0)
+
+    def __call__(self, *shape: int) -> Array:
+        if (size := math.prod(shape)) > len(self.numbers):
+            self.numbers = np.empty(2 * size)
+        return self.numbers[:size].reshape(shape)
+
+    def rows(self, matrix: Array, index: Array) -> Array:
+        """Return ``matrix[index]``."""
+        out = self(*index.shape, matrix.shape[1])
+        return matrix.take(index, axis=0, out=out, mode="clip")  # "raise" would use a buffer
