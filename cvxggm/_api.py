@@ -34,8 +34,9 @@ from cvxggm.groups.many import MultiComparison
 from cvxggm.groups.two import Comparison, IsingComparison
 from cvxggm.inference.bootstrap import Simultaneous
 from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.infer import debias, infer
 from cvxggm.inference.network import Network
-from cvxggm.inference.result import Result, debias, infer
+from cvxggm.inference.result import Result
 from cvxggm.inference.solver_table import compare_solvers
 from cvxggm.ising.result import IsingResult, infer_ising
 from cvxggm.programs.declaration import Declaration

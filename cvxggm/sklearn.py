@@ -19,7 +19,7 @@ from cvxggm.estimators.base import Estimator, check_estimator
 from cvxggm.estimators.likelihood import MaximumLikelihood, WeightedGraphicalLasso
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.tuning import Rule
-from cvxggm.inference.result import infer
+from cvxggm.inference.infer import infer
 from cvxggm.runtime.matrices import linalg
 
 __all__ = ["DebiasedCovariance"]

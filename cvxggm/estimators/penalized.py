@@ -16,8 +16,8 @@ from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.declared import Declared, DeclaredJointly
 from cvxggm.estimators.parts import Parts
 from cvxggm.estimators.tuning import Penalty, Rule, as_rule
+from cvxggm.programs.affine import UnreadError
 from cvxggm.programs.declaration import Declaration
-from cvxggm.programs.entries import UnreadError
 from cvxggm.programs.lasso import L1Regression, Lasso, SqrtLasso
 from cvxggm.programs.likelihood import gaussian_loss
 from cvxggm.programs.penalized import Values

@@ -18,8 +18,8 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.pnorm import Pnorm
 
 from cvxggm.arrays import Array
+from cvxggm.programs.affine import Affine, Probe, UnreadError, name
 from cvxggm.programs.declaration import evaluate
-from cvxggm.programs.entries import Entries, Probe, UnreadError, name
 from cvxggm.programs.terms import Entrywise, Groups, Nuclear, SortedL1, Term
 
 # Functions in some releases of cvxpy, and classes in others.
@@ -58,7 +58,7 @@ def _rule(atom: Any, weight: Array, probe: Probe) -> Terms:
 
 @_rule.register(cp.Variable)
 def _variable(atom: Any, weight: Array, probe: Probe) -> Terms:
-    yield Placed(Entrywise(linear=weight.ravel()), probe.entries(atom).mix)
+    yield Placed(Entrywise(linear=weight.ravel()), probe.read(atom).mix)
 
 
 @_rule.register(AddExpression)
@@ -126,7 +126,7 @@ def _absolute(atom: Any, weight: Array, probe: Probe) -> Terms:
     if (argument := atom.args[0]).is_nonneg() and not argument.is_affine():
         yield from terms(argument, weight, probe)
     else:
-        entries = probe.entries(argument)
+        entries = probe.read(argument)
         absolute = _total(entries, weight * np.abs(entries.weight), probe)
         yield _placed(Entrywise(absolute=absolute), entries, probe)
 
@@ -162,7 +162,7 @@ def _power(atom: Any, weight: Array, probe: Probe) -> Terms:
 
 
 def _squares(argument: Any, weight: Array, probe: Probe) -> Terms:
-    entries = probe.entries(_signed(argument))
+    entries = probe.read(_signed(argument))
     slope = 2 * weight * entries.weight
     linear, square = (_total(entries, slope * x, probe) for x in (entries.offset, entries.weight))
     yield Placed(Entrywise(linear=linear, square=square), entries.mix)
@@ -175,7 +175,7 @@ def _squares(argument: Any, weight: Array, probe: Probe) -> Terms:
 def _euclidean(atom: Any, weight: Array, probe: Probe) -> Terms:
     if atom.p != 2:
         raise UnreadError(f"a {float(atom.p):g}-norm")
-    entries = probe.entries(_signed(atom.args[0]))
+    entries = probe.read(_signed(atom.args[0]))
     weights = np.abs(entries.weight) * _spread(atom, weight)
     index, weights = _groups(atom, entries.index), _groups(atom, weights)
     if (sizes := np.count_nonzero(weights, axis=1)).any():
@@ -205,7 +205,7 @@ def _sorted(atom: Any, weights: Array, probe: Probe) -> Terms:
         raise UnreadError(f"{name(atom)} along an axis")
     if weights.min() < 0 or not (argument.is_nonneg() or isinstance(atom, cp.norm_inf)):
         raise UnreadError(f"{name(atom)} with signed entries or weights")
-    entries = probe.entries(_signed(argument))
+    entries = probe.read(_signed(argument))
     if (used := entries.weight != 0).any():
         index = _distinct(entries.index[used])
         weights = np.append(weights, np.zeros(len(index)))[: len(index)]
@@ -215,7 +215,7 @@ def _sorted(atom: Any, weights: Array, probe: Probe) -> Terms:
 
 @_rule.register(cp.normNuc)
 def _nuclear(atom: Any, weight: Array, probe: Probe) -> Terms:
-    entries = probe.entries(atom.args[0])
+    entries = probe.read(atom.args[0])
     size = weight.item() * abs(_common(entries.weight, atom))
     yield _placed(Nuclear(_distinct(entries.index), size), entries, probe)
 
@@ -242,7 +242,7 @@ def _signed(expression: Any) -> Any:
     return expression
 
 
-def _total(entries: Entries, values: Array, probe: Probe) -> Array:
+def _total(entries: Affine, values: Array, probe: Probe) -> Array:
     return np.bincount(entries.index.ravel(), np.ravel(values), probe.size)
 
 
@@ -258,7 +258,7 @@ def _common(weights: Array, atom: Any) -> float:
     return float(weights.flat[0])
 
 
-def _placed(term: Term, entries: Entries, probe: Probe) -> Placed:
+def _placed(term: Term, entries: Affine, probe: Probe) -> Placed:
     """Place a term that is centred where the expression is zero."""
     used = entries.weight != 0
     if not entries.offset[used].any():

@@ -16,8 +16,8 @@ import numpy as np
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
 from cvxggm.programs import kkt
-from cvxggm.programs.entries import Probe, UnreadError, value_at
-from cvxggm.programs.held import Held, implied, read_constraint
+from cvxggm.programs.affine import Probe, UnreadError, value_at
+from cvxggm.programs.constraints import Constraint, implied, read_constraint
 from cvxggm.programs.reading import Placed, terms
 from cvxggm.programs.terms import Entrywise, Term
 from cvxggm.programs.user_penalty import apply_penalty
@@ -49,7 +49,7 @@ class Split:
     copies: list[Copy]
     expression: Any
     variables: list[Any]
-    held: list[tuple[Held, int]]  # each constraint, with the place of the term that it joined
+    held: list[tuple[Constraint, int]]  # each constraint, with the place of the term that it joined
     order: list[int]  # the variables, as the declared problem lists them
     constant: float = 0.0
     units: Any = 1.0  # the declaration sees units∘z

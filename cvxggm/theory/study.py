@@ -18,7 +18,8 @@ from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, check_estimator, job
 from cvxggm.inference.entries import critical_value
-from cvxggm.inference.result import Result, infer
+from cvxggm.inference.infer import infer
+from cvxggm.inference.result import Result
 from cvxggm.runtime.parallel import Workers
 from cvxggm.solvers.settings import Job, resolve
 from cvxggm.theory import checks

@@ -24,7 +24,7 @@ def value_at(expression: Any, values: Mapping[int, Array]) -> Array:
     return evaluate(lambda: value).reshape(expression.shape)
 
 
-class Entries(NamedTuple):
+class Affine(NamedTuple):
     """An expression that equals weight∘u[index] + offset, for u = Σ mix·variables laid flat."""
 
     mix: tuple[float, ...]
@@ -43,7 +43,7 @@ class Probe:
         self.places = np.arange(self.size, dtype=float).reshape(self.shape)
         self.random = np.random.default_rng(0).normal(size=(len(variables), *self.shape))
 
-    def entries(self, expression: Any) -> Entries:
+    def read(self, expression: Any) -> Affine:
         """Read an expression, each of whose entries involves one place in the variables."""
         if not expression.is_affine():
             raise UnreadError(f"{name(expression)} inside another function")
@@ -61,7 +61,7 @@ class Probe:
         actual = value_at(expression, dict(zip(self.ids, self.random, strict=True)))
         if not np.all(np.abs(read - actual) <= 1e-10 * (np.abs(weight) + np.abs(actual))):
             raise UnreadError("a function of sums or differences of entries")
-        return Entries(mix, *map(np.asarray, (index, weight, offset)))
+        return Affine(mix, *map(np.asarray, (index, weight, offset)))
 
 
 def name(expression: Any) -> str:

@@ -9,13 +9,13 @@ import numpy as np
 from cvxpy import constraints as cones
 
 from cvxggm.arrays import Array
-from cvxggm.programs.entries import Entries, Probe, UnreadError, name
+from cvxggm.programs.affine import Affine, Probe, UnreadError, name
 from cvxggm.programs.reading import Placed
 from cvxggm.programs.terms import Entrywise, Semidefinite
 
 
 @dataclass(frozen=True)
-class Held(ABC):
+class Constraint(ABC):
     """One constraint."""
 
     placed: Placed
@@ -28,8 +28,8 @@ class Held(ABC):
 
 
 @dataclass(frozen=True)
-class _Bounds(Held):
-    sides: list[tuple[Entries, float]]  # each is ≤ 0, and has this sign in the multiplier
+class _Bounds(Constraint):
+    sides: list[tuple[Affine, float]]  # each is ≤ 0, and has this sign in the multiplier
 
     def claim(self, normal: Array) -> Array:
         total: Any = 0.0
@@ -44,18 +44,18 @@ class _Bounds(Held):
 
 
 @dataclass(frozen=True)
-class _Cone(Held):
+class _Cone(Constraint):
     weight: float
 
     def claim(self, normal: Array) -> Array:
         return -normal.reshape(self.shape) / self.weight
 
 
-def read_constraint(constraint: Any, probe: Probe) -> Held:
+def read_constraint(constraint: Any, probe: Probe) -> Constraint:
     """Read bounds on entries or on their sizes, equalities, or a semidefinite constraint."""
     if isinstance(constraint, cones.PSD):
         return _cone(constraint, probe)
-    sides = [(probe.entries(side), sign) for side, sign in _sides(constraint)]
+    sides = [(probe.read(side), sign) for side, sign in _sides(constraint)]
     lower, upper = np.full(probe.size, -np.inf), np.full(probe.size, np.inf)
     for (_, index, weight, offset), _ in sides:
         if np.any(offset[weight == 0] > 0):
@@ -98,8 +98,8 @@ def _sides(constraint: Any) -> list[tuple[Any, float]]:
     return [(constraint.expr, 1.0)]
 
 
-def _cone(constraint: Any, probe: Probe) -> Held:
-    mix, index, weight, offset = probe.entries(constraint.expr)
+def _cone(constraint: Any, probe: Probe) -> Constraint:
+    mix, index, weight, offset = probe.read(constraint.expr)
     size = float(weight.flat[0])
     if not np.array_equal(index, probe.places) or not np.allclose(weight, size, 1e-12, 0):
         raise UnreadError("a semidefinite constraint on part of a matrix")
