@@ -49,4 +49,4 @@ def test_only_plot_and_report_import_from_a_later_layer():
                 used = node.module.split(".")[1]
                 if LAYERS.index(used) > LAYERS.index(own):
                     upward.add((own, path.stem, used))
-    assert upward == {("inference", "network", "plots"), ("inference", "network", "report")}
+    assert upward == {("inference", "network", "plots"), ("inference", "reported", "report")}
