@@ -1,12 +1,14 @@
 """The likelihood with a split penalty, by ADMM."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.data.sample import Sample
 from cvxggm.programs.penalized import SplitLikelihood, Values
 from cvxggm.programs.split import Split
-from cvxggm.runtime import memory
+from cvxggm.runtime import blas, memory
 from cvxggm.runtime.matrices import guarded
 from cvxggm.solvers.admm import Admm, State, numbers
 from cvxggm.solvers.fit import WarmStart
@@ -14,6 +16,8 @@ from cvxggm.solvers.settings import Settings
 
 _MOST_HALVINGS = 100
 _TRUST = 2.0
+# NumPy and SciPy each have BLAS threads, which fight for the cores when small calls alternate.
+_MOST_UNTHREADED = 500
 
 
 def solve_split_likelihood(
@@ -30,7 +34,8 @@ def solve_split_likelihood(
     if warm.point is None or not np.array_equal(warm.point[0], natural):
         warm.point = natural, State.at(split, np.eye(p).reshape(1, -1))
     prox = _LogDet(program.covariance).prox
-    point, report = Admm(program, prox, warm.point[1]).solve(settings.tol, settings.workers)
+    with blas.one_thread() if p <= _MOST_UNTHREADED else nullcontext():
+        point, report = Admm(program, prox, warm.point[1]).solve(settings.tol, settings.workers)
     return [program.values(point)], report
 
 

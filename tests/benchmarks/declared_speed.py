@@ -15,6 +15,7 @@ import numpy as np
 from speed import best, line, model1, peer
 
 import cvxggm as cg
+from cvxggm.runtime import blas
 
 
 def off(theta):
@@ -86,7 +87,9 @@ def gglasso(correlation, lam, mu, accuracy):
     tol = 1e-6
     while tol > 1e-12 and residual(tol / 1.5) >= accuracy:
         tol /= 1.5
-    return best(lambda: solve(tol), 5), residual(tol)
+    with blas.one_thread():  # on which it may be faster
+        alone = best(lambda: solve(tol), 5)
+    return min(alone, best(lambda: solve(tol), 5)), residual(tol)
 
 
 def low_rank(spectral=2):

@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import cvxpy as cp
 import joblib
@@ -201,6 +202,7 @@ def on_cluster(data, count):
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
+        mock.patch.dict(os.environ),  # Dask would leave all later processes with one thread
         LocalCluster(n_workers=count, **options) as local,
         local.get_client(),
         joblib.parallel_config(backend="dask"),
