@@ -40,7 +40,7 @@ def _newton_steps(program: Logistic) -> Iterator[Coefficients]:
         scale = np.sqrt(np.diag(hessian))
         cross = (hessian @ beta + (program.share * residual) @ (program.design - means)) / scale
         gram, index, values = hessian / np.outer(scale, scale), np.arange(p), beta * scale
-        data = frozen(gram), frozen(cross), program.lam / scale
+        data = frozen(gram), frozen(cross), float(program.lam), 1 / scale
         size = lasso(*data, False, index, values, p, np.empty(p), 1e-12, False)[0]
         step = -beta
         step[index[:size]] += values[:size] / scale[index[:size]]
