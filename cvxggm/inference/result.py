@@ -26,6 +26,8 @@ from cvxggm.runtime import blas
 from cvxggm.runtime.parallel import Work, Workers, on_cluster
 from cvxggm.variances.independent import VARIANCES, Variance
 
+_MOST_ROWS_BOUNDED = 2000  # the bound costs n for each pair, and the test itself does not
+
 
 def precision_columns(entries: Entries, critical: float) -> dict[str, Array]:
     """Return the columns that give an edge on the precision scale, beside its main one."""
@@ -164,7 +166,8 @@ class Result(Network):
         work: Work = "compiled" if sample._tiled and on_cluster() else "local"
         plain = sample.standardized is not None and sample._moments is None
         gaussian = test == DEFAULT_TEST and scales.closed_form
-        if not (plain and gaussian and sample.p > 100 and scales.fit.mismatch < 1e-3):
+        pays = sample.p > 100 and (sample._tiled or sample.n <= _MOST_ROWS_BOUNDED)
+        if not (plain and gaussian and pays and scales.fit.mismatch < 1e-3):
             return screening.Exact(_PortableTest(self, test, sample._tiled), work)
         rows, fit = sample._observations("A screen"), scales.fit
         return screening.ResidualBound(rows, fit.theta, sample.effective_n, fit.mismatch, work)

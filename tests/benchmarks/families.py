@@ -108,7 +108,7 @@ def times():
     data = theory.sample_dag(theory.random_dag(200, seed=0), 2000, seed=0)
     line("infer, p = 200, n = 2000", base := best(lambda: cg.infer(data).edges()))
     seconds = best(lambda: cg.infer_dag(data).edges(), 2)
-    line("infer_dag", seconds, ratio=f"{seconds / base:.0f}× infer (at most 200×)")
+    line("infer_dag", seconds, ratio=f"{seconds / base:.0f}× infer")
     if (items := real("ability.csv")) is not None:
         line("infer_ising, ability", best(lambda: cg.infer_ising(items, missing="drop").edges()))
 

@@ -10,10 +10,10 @@ from cvxggm.errors import InputError
 
 def is_closed(values: Array) -> bool:
     """Whether all rows have one total, to within a sliver of what free columns would vary."""
-    return (
-        values.shape[1] > 2
-        and values.sum(axis=1).var() < 1e-3 * values.var(axis=0).sum() / values.shape[1]
-    )
+    (n, p), means = values.shape, values.mean(axis=0)
+    parts = np.array_split(values, 1 + values.size // 2**17)  # so that no copy is held whole
+    spread = sum(np.sum((part - means) ** 2) for part in parts) / n
+    return p > 2 and values.sum(axis=1).var() < 1e-3 * spread / p
 
 
 def log_ratios(values: Array, names: Names) -> Array:
