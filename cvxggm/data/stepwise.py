@@ -75,7 +75,7 @@ def rough_precision(correlation: Gram, dof: int, start: sparse.csr_array) -> spa
 
 
 def _columns(correlation: Gram, nodes: Array, support: Array) -> sparse.csc_array:
-    _, gamma, variance = _regress(correlation, nodes, support)
+    _, gamma, variance = regress(correlation, nodes, support)
     values = (
         np.column_stack([-gamma, np.ones(len(nodes))]) / np.maximum(variance, EXACT_FIT)[:, None]
     )
@@ -189,7 +189,7 @@ def _evidence(without: Array, with_it: Array, residual_dof: Array) -> Array:
     return (residual_dof - 0.5) * np.log(ratio)
 
 
-def _regress(correlation: Gram, nodes: Array, support: Array) -> tuple[Array, Array, Array]:
+def regress(correlation: Gram, nodes: Array, support: Array) -> tuple[Array, Array, Array]:
     """Return G⁻¹, γ̂ and τ̂² of least squares on each support, with zeros at the padding."""
     real = support != nodes[:, None]
     both = real[:, :, None] & real[:, None, :]
@@ -211,7 +211,7 @@ def _backward(correlation: Gram, nodes: Array, support: Array, dof: int, thresho
 
 def _kept(correlation: Gram, nodes: Array, support: Array, dof: int, threshold: Array) -> Array:
     """Mark what stays. A drop takes a term ccᵀ from G⁻¹, of which only the diagonal is kept up."""
-    inverse, gamma, variance = _regress(correlation, nodes, support)
+    inverse, gamma, variance = regress(correlation, nodes, support)
     kept, row = support != nodes[:, None], np.arange(len(nodes))
     pivots, taken = np.einsum("naa->na", inverse).copy(), np.empty_like(inverse)
     for step in range(support.shape[1]):
@@ -242,7 +242,7 @@ def _forward(
     # Row 0 gives a variable's score, and the others how far the support explains it.
     weights = np.zeros((len(nodes), closed.shape[1], closed.shape[1]))
     for rows, k in alike(size, lambda k: 2 * k * k):
-        inverse, gamma, variance[rows] = _regress(correlation, nodes[rows], support[rows, :k])
+        inverse, gamma, variance[rows] = regress(correlation, nodes[rows], support[rows, :k])
         weights[rows, 0, 0], weights[rows, 0, 1 : k + 1] = 1.0, -gamma
         weights[rows, 1 : k + 1, 1 : k + 1] = inverse
 

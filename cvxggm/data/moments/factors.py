@@ -93,12 +93,13 @@ def has_factor(correlation: Array, dof: int, size: float) -> bool:
     if value < size * stepwise.noise_edge(p, dof):
         return False
     theta = stepwise.rough_precision(correlation, dof, sparse.csr_array((p, p), dtype=bool))
-    evidence, v = [], vector[:, 0]
-    for j, column in enumerate(theta.toarray()):
-        support = np.setdiff1d(np.flatnonzero(column), [j])
-        cross = np.column_stack([correlation[j], value * v - v[j] * correlation[j]])
-        own = np.array([cross[j], v @ cross - v[j] * cross[j]])
-        fitted = linalg.lstsq(correlation[np.ix_(support, support)], cross[support])[0]
-        (a, b), (_, c) = own - cross[support].T @ fitted
-        evidence.append(-(dof - len(support)) * np.log(max(1 - b**2 / max(a * c, 1e-300), 1e-12)))
-    return bool(stats.trim_mean(evidence, 0.1) > _UNEXPLAINED)
+    nodes, v = np.arange(p), vector[:, 0]
+    support = stepwise.padded(sparse.csr_array(theta), nodes)
+    real, own = support != nodes[:, None], correlation[nodes[:, None], support]
+    # The covariances of each node, and of the component without it, with the node's neighbours.
+    cross = np.stack([own, value * v[support] - v[:, None] * own], axis=2) * real[..., None]
+    fitted = cross.mT @ stepwise.regress(correlation, nodes, support)[0] @ cross
+    a, b = 1 - fitted[:, 0, 0], (value - 1) * v - fitted[:, 0, 1]
+    c = value - (2 * value - 1) * v**2 - fitted[:, 1, 1]
+    left = np.maximum(1 - b**2 / np.maximum(a * c, 1e-300), 1e-12)
+    return bool(stats.trim_mean(-(dof - real.sum(axis=1)) * np.log(left), 0.1) > _UNEXPLAINED)
