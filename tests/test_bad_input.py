@@ -41,25 +41,14 @@ def test_nearly_rank_two(estimator):
 
 
 @ignore_cautions
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda x: x * 1e-6,
-        lambda x: x * 1e6,
-        lambda x: x * np.logspace(-3, 3, 10),
-        lambda x: x + 1e9,
-    ],
-    ids=["tiny", "huge", "mixed", "offset"],
-)
-def test_units(estimator, chain, change):
-    result = cg.infer(change(chain), estimator)
-    assert result.solution.kkt.residual <= 1e-5
-    assert_finite(result)
-    if not isinstance(estimator, UNIT_DEPENDENT):
-        standardised = cg.infer((chain - chain.mean()) / chain.std(), estimator)
-        np.testing.assert_allclose(
-            result.precision.pvalue, standardised.precision.pvalue, atol=1e-4
-        )
+def test_units(estimator, chain):
+    standardised = cg.infer((chain - chain.mean()) / chain.std(), estimator).precision.pvalue
+    for data in (chain * 1e-6, chain * 1e6, chain * np.logspace(-3, 3, 10), chain + 1e9):
+        result = cg.infer(data, estimator)
+        assert result.solution.kkt.residual <= 1e-5
+        assert_finite(result)
+        if not isinstance(estimator, UNIT_DEPENDENT):
+            np.testing.assert_allclose(result.precision.pvalue, standardised, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,9 @@ class Workers(Storable):
         backend = joblib.parallel.get_active_backend(**hints)[0]
         configured = joblib.parallel.get_active_backend()[1]  # a hint would reset it to 1
         client = getattr(backend, "client", None)  # only Dask's backend has one
-        n_jobs = self.n_jobs or configured or _default_jobs(work, client)
-        if n_jobs == 1 or (len(tasks) <= 1 and client is None):
+        alone = len(tasks) <= 1 and client is None
+        n_jobs = 1 if alone else self.n_jobs or configured or _default_jobs(work, client)
+        if n_jobs == 1:
             yield from self.track((function(task, *shared) for task in tasks), label, len(tasks))
             return
         remote = partial(_with_warnings, function)
