@@ -170,7 +170,7 @@ def _search(
         if candidates is None:
             support = _backward(correlation, nodes[live], support, dof, threshold[live])
         offered = whole if candidates is None else candidates[live]
-        best, evidence = _forward(correlation, nodes[live], support, dof, offered)
+        best, evidence = _forward(correlation, nodes[live], support, dof, offered, threshold[live])
         grow = evidence > threshold[live] * (1 + 1e-9)  # so that rounding cannot start a cycle
         row, slot = np.nonzero((support != nodes[live, None]) & ~grow[:, None])
         found.append((live[row], support[row, slot]))
@@ -234,9 +234,17 @@ def _kept(correlation: Gram, nodes: Array, support: Array, dof: int, threshold: 
 
 
 def _forward(
-    correlation: Gram, nodes: Array, support: Array, dof: int, candidates: Array | Rows
+    correlation: Gram,
+    nodes: Array,
+    support: Array,
+    dof: int,
+    candidates: Array | Rows,
+    threshold: Array,
 ) -> tuple[Array, Array]:
-    """Return the variable that would improve each regression most, and the evidence for it."""
+    """Return the variable that would improve each regression most, and the evidence for it.
+
+    A variable that cannot pass the threshold may be overlooked.
+    """
     size, best, (gain, variance) = _sizes(nodes, support), nodes.copy(), np.empty((2, len(nodes)))
     closed = np.column_stack([nodes, support])
     # Row 0 gives a variable's score, and the others how far the support explains it.
@@ -261,6 +269,9 @@ def _forward(
         place = gains.argmax(axis=1)
         best[rows], gain[rows] = place if index is None else index[row, place], gains[row, place]
 
+    if isinstance(candidates, Rows) and candidates.error:
+        least = -variance * np.expm1(-threshold / np.maximum(dof - size - 1.5, 0.5))
+        candidates = _shortlist(candidates, closed, weights, least)
     if isinstance(candidates, Rows):
         for part, table, place in candidates.tables(closed):
             for rows, k in alike(size[part], lambda k: (k + 1) * len(correlation)):
@@ -271,3 +282,32 @@ def _forward(
             index, own = candidates[rows, :count], closed[rows, : size[rows].max() + 1]
             choose(rows, blocks(correlation, own, index), index)
     return best, (size < dof // 3) * _evidence(variance, variance - gain, dof - size - 1)
+
+
+def _shortlist(whole: Rows, closed: Array, weights: Array, least: Array) -> Array:
+    """Return the variables whose gain could reach `least`, given that the rows of R̂ are rounded."""
+    nodes, p = closed[:, 0], len(whole.gram)
+    size, found = _sizes(nodes, closed), []
+    gathered, product, sums = (Scratch(np.float32) for _ in range(3))
+    # No entry is above 1, so these bound the errors of a score and of the explained share.
+    slack = 3 * whole.error * np.abs(weights).sum(axis=2)
+    of_score, of_share = slack[:, :1], slack[:, 1:].sum(axis=1, keepdims=True)
+    # (|score| + error)² ≥ least·left, where the square is at most 1.01·score² + 101·error².
+    slope: Array = (1.01 / np.maximum(least, 1e-30))[:, None]
+    bar = (1 - of_share - 100 * slope * of_score**2).clip(-1e30)
+    slope, bar, weights = (x.astype(np.float32) for x in (slope, bar, weights))
+    for part, table, place in whole.tables(closed):
+        for some, k in alike(size[part], lambda k: (k + 1) * p):
+            rows, entries = part[some], gathered.rows(table, place[some, : k + 1])
+            fitted = np.matmul(
+                weights[rows, : k + 1, : k + 1], entries, out=product(*entries.shape)
+            )
+            total = np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:], out=sums(len(rows), p))
+            score = fitted[:, 0]
+            score *= score
+            score *= slope[rows]
+            total += score
+            row, column = np.divmod(np.flatnonzero(total >= bar[rows]), p)
+            found.append((rows[row], column))
+    places = tuple(map(np.concatenate, zip(*found, strict=True)))
+    return padded(sparse.csr_array((np.ones(len(places[0])), places), (len(nodes), p)), nodes)

@@ -13,12 +13,12 @@ from cvxggm.arrays import Array
 class Scratch:
     """Gives an array of any shape, in the memory of the last one."""
 
-    def __init__(self) -> None:
-        self.numbers = np.empty(0)
+    def __init__(self, dtype: type = np.float64) -> None:
+        self.numbers: Array = np.empty(0, dtype)
 
     def __call__(self, *shape: int) -> Array:
         if (size := math.prod(shape)) > len(self.numbers):
-            self.numbers = np.empty(2 * size)
+            self.numbers = np.empty(2 * size, self.numbers.dtype)
         return self.numbers[:size].reshape(shape)
 
     def rows(self, matrix: Array, index: Array) -> Array:

@@ -14,7 +14,7 @@ from cvxggm.runtime.scratch import Scratch
 
 WIDTH = 320  # rows at a time: enough for a matrix product to run at full speed
 _NUMBERS = 2**17  # gathered at a time
-_TABLE = 2**25  # in a table of whole rows
+_TABLE = 2**26  # in a table of whole rows
 # Tiles cost n operations for each entry that R̂ would hold, so they pay only where p ≫ n.
 _WIDE, _FEWEST_TILED, _ALWAYS_TILED = 50, 6000, 25_000
 
@@ -106,11 +106,12 @@ def blocks(gram: Gram, left: Array, right: Array) -> Array:
 
 
 class Rows:
-    """Whole rows of R̂. Those that are computed from tiles are kept, while there is room."""
+    """Whole rows of R̂, right to within `error`. Those from tiles are kept while there is room."""
 
     def __init__(self, gram: Gram) -> None:
         self.gram, self.held, self.slot = gram, 0, np.full(len(gram), -1)
-        self.table = np.empty((0, len(gram)))
+        self.table = np.empty((0, len(gram)), np.float32)
+        self.error = rounding(gram.z.shape[1]) if isinstance(gram, Tiles) else 0.0
 
     @staticmethod
     def room(gram: Gram) -> int:
@@ -124,8 +125,8 @@ class Rows:
             yield everyone, self.gram.ravel("K").reshape(self.gram.shape), index  # in C order
             return
         if len(self.table) < width:
-            self.table, self.held = np.empty((max(self.room(self.gram), width), len(self.gram))), 0
-            self.slot[:] = -1
+            self.table = np.empty((max(self.room(self.gram), width), len(self.gram)), np.float32)
+            self.slot[:], self.held = -1, 0
         while everyone.size:
             named, first = np.unique(index[everyone], return_index=True)
             first = np.sort(first[self.slot[named] < 0])[len(self.table) - self.held :]
@@ -135,7 +136,8 @@ class Rows:
                 new = new[self.slot[new] < 0]
                 self.slot[new], start = self.held + np.arange(len(new)), self.held
                 self.held += len(new)
-                np.matmul(self.gram.z[new], self.gram.z.T, out=self.table[start : self.held])
+                own = self.gram.z[new].astype(np.float32)
+                np.matmul(own, self.gram._single, out=self.table[start : self.held])
                 yield part, self.table, self.slot[index[part]]
             if everyone.size:
                 self.slot[:], self.held = -1, 0
