@@ -13,7 +13,7 @@ from cvxggm.data.checks import EXACT_FIT
 from cvxggm.runtime.matrices import linalg, sparse_rows
 from cvxggm.runtime.parallel import SERIAL, Workers, alike, column_blocks
 from cvxggm.runtime.scratch import Scratch
-from cvxggm.runtime.tiles import Gram, Rows, blocks
+from cvxggm.runtime.tiles import Gram, Rows, Tiles, blocks, rounding
 
 # The chance that a search admits a false variable to one node's support. A false variable picked
 # from all p fits enough noise to bias its node's intervals; one picked from a few does little harm.
@@ -165,7 +165,8 @@ def _search(
         candidates = padded(reach > start, nodes)
         error = _LOCAL_ERROR / np.maximum((candidates != nodes[:, None]).sum(axis=1), 1)
     threshold = special.ndtri(error / 2) ** 2
-    live, found, whole = np.arange(len(nodes)), [], Rows(correlation)
+    live, found = np.arange(len(nodes)), []
+    whole = Rows(correlation) if isinstance(correlation, Tiles) else None
     while live.size:
         if candidates is None:
             support = _backward(correlation, nodes[live], support, dof, threshold[live])
@@ -238,12 +239,13 @@ def _forward(
     nodes: Array,
     support: Array,
     dof: int,
-    candidates: Array | Rows,
+    candidates: Array | Rows | None,
     threshold: Array,
 ) -> tuple[Array, Array]:
     """Return the variable that would improve each regression most, and the evidence for it.
 
-    A variable that cannot pass the threshold may be overlooked.
+    Unless `candidates` lists some, all are tried. Given `Rows`, one that cannot pass the threshold
+    may be overlooked.
     """
     size, best, (gain, variance) = _sizes(nodes, support), nodes.copy(), np.empty((2, len(nodes)))
     closed = np.column_stack([nodes, support])
@@ -254,28 +256,24 @@ def _forward(
         weights[rows, 0, 0], weights[rows, 0, 1 : k + 1] = 1.0, -gamma
         weights[rows, 1 : k + 1, 1 : k + 1] = inverse
 
-    gathered, product, sums = Scratch(), Scratch(), Scratch()
+    products = _Products(weights)
 
     def choose(rows: Array, entries: Array, index: Array | None) -> None:
-        count, k, offered = entries.shape
-        fitted = np.matmul(weights[rows, :k, :k], entries, out=product(count, k, offered))
         # The gain is score²/(1 − explained), which is about 0 for the support itself.
-        gains, left = fitted[:, 0], sums(count, offered)
-        np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:], out=left)
-        gains *= gains
+        gains, left = products(rows, entries)
         gains /= np.maximum(np.subtract(1, left, out=left), 1e-8, out=left)
         row = np.arange(len(rows))
         gains[(row, nodes[rows]) if index is None else index == nodes[rows, None]] = 0.0
         place = gains.argmax(axis=1)
         best[rows], gain[rows] = place if index is None else index[row, place], gains[row, place]
 
-    if isinstance(candidates, Rows) and candidates.error:
+    if isinstance(candidates, Rows):
         least = -variance * np.expm1(-threshold / np.maximum(dof - size - 1.5, 0.5))
         candidates = _shortlist(candidates, closed, weights, least)
-    if isinstance(candidates, Rows):
-        for part, table, place in candidates.tables(closed):
-            for rows, k in alike(size[part], lambda k: (k + 1) * len(correlation)):
-                choose(part[rows], gathered.rows(table, place[rows, : k + 1]), None)
+    if candidates is None:  # R̂ is symmetric, so either layout gives its rows
+        table, gathered = np.ravel(correlation, "K").reshape(-1, len(correlation)), Scratch()
+        for rows, k in alike(size, lambda k: (k + 1) * len(table)):
+            choose(rows, gathered.rows(table, closed[rows, : k + 1]), None)
     else:
         offered = _sizes(nodes, candidates)
         for rows, count in alike(offered, lambda count: count * (int(size.mean()) + 1)):
@@ -284,27 +282,37 @@ def _forward(
     return best, (size < dof // 3) * _evidence(variance, variance - gain, dof - size - 1)
 
 
+class _Products:
+    """Gives each variable's squared score, and the share of it that the support explains."""
+
+    def __init__(self, weights: Array) -> None:
+        self.weights = weights
+        self.fitted, self.sums = Scratch(weights.dtype.type), Scratch(weights.dtype.type)
+
+    def __call__(self, rows: Array, entries: Array) -> tuple[Array, Array]:
+        count, k, offered = entries.shape
+        fitted = np.matmul(self.weights[rows, :k, :k], entries, out=self.fitted(count, k, offered))
+        share = self.sums(count, offered)
+        np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:], out=share)
+        return np.square(fitted[:, 0], out=fitted[:, 0]), share
+
+
 def _shortlist(whole: Rows, closed: Array, weights: Array, least: Array) -> Array:
     """Return the variables whose gain could reach `least`, given that the rows of R̂ are rounded."""
     nodes, p = closed[:, 0], len(whole.gram)
     size, found = _sizes(nodes, closed), []
-    gathered, product, sums = (Scratch(np.float32) for _ in range(3))
+    gathered, products = Scratch(np.float32), _Products(weights.astype(np.float32))
     # No entry is above 1, so these bound the errors of a score and of the explained share.
-    slack = 3 * whole.error * np.abs(weights).sum(axis=2)
+    slack = 3 * rounding(whole.gram.z.shape[1]) * np.abs(weights).sum(axis=2)
     of_score, of_share = slack[:, :1], slack[:, 1:].sum(axis=1, keepdims=True)
     # (|score| + error)² ≥ least·left, where the square is at most 1.01·score² + 101·error².
     slope: Array = (1.01 / np.maximum(least, 1e-30))[:, None]
     bar = (1 - of_share - 100 * slope * of_score**2).clip(-1e30)
-    slope, bar, weights = (x.astype(np.float32) for x in (slope, bar, weights))
+    slope, bar = slope.astype(np.float32), bar.astype(np.float32)
     for part, table, place in whole.tables(closed):
         for some, k in alike(size[part], lambda k: (k + 1) * p):
-            rows, entries = part[some], gathered.rows(table, place[some, : k + 1])
-            fitted = np.matmul(
-                weights[rows, : k + 1, : k + 1], entries, out=product(*entries.shape)
-            )
-            total = np.einsum("nac,nac->nc", fitted[:, 1:], entries[:, 1:], out=sums(len(rows), p))
-            score = fitted[:, 0]
-            score *= score
+            rows = part[some]
+            score, total = products(rows, gathered.rows(table, place[some, : k + 1]))
             score *= slope[rows]
             total += score
             row, column = np.divmod(np.flatnonzero(total >= bar[rows]), p)

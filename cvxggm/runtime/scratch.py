@@ -24,4 +24,4 @@ class Scratch:
     def rows(self, matrix: Array, index: Array) -> Array:
         """Return ``matrix[index]``."""
         out = self(*index.shape, matrix.shape[1])
-        return matrix.take(index, axis=0, out=out, mode="clip")  # "raise" would use a buffer
+        return matrix.take(index, axis=0, out=out, mode="wrap")  # "raise" would use a buffer

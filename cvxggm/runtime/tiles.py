@@ -106,12 +106,11 @@ def blocks(gram: Gram, left: Array, right: Array) -> Array:
 
 
 class Rows:
-    """Whole rows of R̂, right to within `error`. Those from tiles are kept while there is room."""
+    """Whole rows of R̂ from tiles, in single precision. They are kept while there is room."""
 
-    def __init__(self, gram: Gram) -> None:
+    def __init__(self, gram: Tiles) -> None:
         self.gram, self.held, self.slot = gram, 0, np.full(len(gram), -1)
         self.table = np.empty((0, len(gram)), np.float32)
-        self.error = rounding(gram.z.shape[1]) if isinstance(gram, Tiles) else 0.0
 
     @staticmethod
     def room(gram: Gram) -> int:
@@ -121,9 +120,6 @@ class Rows:
     def tables(self, index: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield some rows of `index`, a table with the rows of R̂ they name, and their places."""
         everyone, width = np.arange(len(index)), index.shape[1]
-        if not isinstance(self.gram, Tiles):
-            yield everyone, self.gram.ravel("K").reshape(self.gram.shape), index  # in C order
-            return
         if len(self.table) < width:
             self.table = np.empty((max(self.room(self.gram), width), len(self.gram)), np.float32)
             self.slot[:], self.held = -1, 0
