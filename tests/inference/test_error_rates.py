@@ -77,7 +77,7 @@ def test_whole_graph_procedures_keep_the_family_wise_rate():
     rho = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     halves = [f"x{j}" for j in range(10)], [f"x{j}" for j in range(10, 20)]
     holm, threshold, joint, between = [], [], [], []
-    for seed in range(100):
+    for seed in range(150):
         result = fit(theory.sample_gaussian(precision, 200, seed=seed))
         truth = pd.DataFrame(rho, result.names, result.names).stack()
 
@@ -102,7 +102,7 @@ def test_comparison_has_its_level_and_has_power():
         a = fit(theory.sample_gaussian(precision, 200, seed=(seed, 0)))
         return cg.compare(a, fit(theory.sample_gaussian(other, 300, seed=(seed, 1)))).pvalue
 
-    assert at_most([pvalue(precision, seed) <= 0.05 for seed in range(100)], 0.05)
+    assert at_most([pvalue(precision, seed) <= 0.05 for seed in range(150)], 0.05)
     assert np.mean([pvalue(changed, seed) <= 0.05 for seed in range(20)]) > 0.5
 
 
