@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from cvxggm.arguments import listing
@@ -51,6 +52,10 @@ def _separating(spins: Array, j: int, support: Array) -> Array:
     if len(support) < 2:
         return support[:0]
     design = np.column_stack([np.ones(len(spins)), spins[:, support]])
-    margins = np.unique(design * spins[:, [j]], axis=0)
+    margins = pd.DataFrame(design * spins[:, [j]]).drop_duplicates().to_numpy()
+    # Such a rule is zero on each pattern seen with both outcomes, and those may leave it no room.
+    tied = margins[pd.DataFrame(margins * margins[:, :1]).duplicated()]
+    if np.linalg.matrix_rank(tied.T @ tied) == design.shape[1]:
+        return support[:0]
     rule = optimize.linprog(-margins.sum(axis=0), -margins, np.zeros(len(margins)), bounds=(-1, 1))
     return support[np.abs(rule.x[1:]) > 1e-6] if rule.success and -rule.fun > 1e-6 else support[:0]

@@ -1,14 +1,18 @@
+import itertools
 import pickle
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
 import cvxggm as cg
 from cvxggm import theory
+from cvxggm.ising import assumptions
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +105,17 @@ def test_columns_that_are_flagged(spins, column, message, solver):
         result = cg.infer_ising(spins.assign(new=column), solver=solver)
     assert message in " ".join(result.notes)
     assert np.isfinite(result.table().iloc[:, 2:]).all(axis=None)
+
+
+@given(st.integers(0, 9999), st.integers(4, 40))
+@settings(max_examples=60)
+def test_separation_is_found_where_brute_force_finds_it(seed, n):
+    spins = np.random.default_rng(seed).choice([-1.0, 1.0], (n, 4))
+    # Every rule on three signs has an equivalent with small whole weights.
+    rules = np.array(list(itertools.product(range(-3, 4), repeat=4)))
+    margins = spins[:, :1] * (np.column_stack([np.ones(n), spins[:, 1:]]) @ rules.T)
+    separated = np.any((margins >= 0).all(axis=0) & (margins > 0).any(axis=0))
+    assert (assumptions._separating(spins, 0, np.arange(1, 4)).size > 0) == separated
 
 
 def test_arguments_that_are_refused(spins):
