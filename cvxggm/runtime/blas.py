@@ -2,11 +2,17 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+# Threaded OpenBLAS packs each thread's share of a factorisation, or of XᵀX, into a buffer of fixed
+# size, and overruns it from about 15,000 columns on. Up to this many, all of them would fit.
+_SAFELY_THREADED = 10_000
+# NumPy and SciPy each have threads, which fight for the cores when calls of these sizes alternate.
+_SLOWER_THREADED = range(64, 501)
 
 _lock, _limit, _holders = threading.Lock(), ExitStack(), 0
 
@@ -38,3 +44,8 @@ def one_thread() -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _limit.close()
+
+
+def threads_for(size: int) -> AbstractContextManager[None]:
+    """Hold BLAS to one thread where more would be slower, or could crash, at this matrix size."""
+    return one_thread() if size in _SLOWER_THREADED or size > _SAFELY_THREADED else nullcontext()

@@ -16,20 +16,15 @@ from cvxggm.runtime.tiles import Gram, Tiles
 
 # Below this many dense entries SciPy is quick enough, and nobody should wait for a compiler.
 _WORTH_COMPILING = 200_000
-# Threaded OpenBLAS packs each thread's share of a factorisation, or of XᵀX, into a buffer of fixed
-# size, and overruns it from about 15,000 columns on. Up to this many, all of them would fit.
-_SAFELY_THREADED = 10_000
 
 
 def guarded(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """Call a BLAS or LAPACK routine if it fits in memory, and on one thread if more could crash."""
+    """Call a BLAS or LAPACK routine if it fits in memory, with the threads that suit its size."""
     matrices = [x for x in arguments if isinstance(x, np.ndarray) and x.ndim > 1]
     copied = sum(x.size for x in matrices) * (function is not np.matmul)
     memory.require(copied, "Factorising a matrix", "Keep fewer variables: memory grows as p².")
-    if any(max(x.shape[-2:]) > _SAFELY_THREADED for x in matrices):
-        with blas.one_thread():
-            return function(*arguments, **keywords)
-    return function(*arguments, **keywords)
+    with blas.threads_for(max((max(x.shape[-2:]) for x in matrices), default=0)):
+        return function(*arguments, **keywords)
 
 
 class _Guarded:

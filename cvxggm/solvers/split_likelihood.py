@@ -1,7 +1,5 @@
 """The likelihood with a split penalty, by ADMM."""
 
-from contextlib import nullcontext
-
 import numpy as np
 
 from cvxggm.arrays import Array
@@ -16,8 +14,6 @@ from cvxggm.solvers.settings import Settings
 
 _MOST_HALVINGS = 100
 _TRUST = 2.0
-# NumPy and SciPy each have BLAS threads, which fight for the cores when small calls alternate.
-_MOST_UNTHREADED = 500
 
 
 def solve_split_likelihood(
@@ -34,7 +30,7 @@ def solve_split_likelihood(
     if warm.point is None or not np.array_equal(warm.point[0], natural):
         warm.point = natural, State.at(split, np.eye(p).reshape(1, -1))
     prox = _LogDet(program.covariance).prox
-    with blas.one_thread() if p <= _MOST_UNTHREADED else nullcontext():
+    with blas.threads_for(p):
         point, report = Admm(program, prox, warm.point[1]).solve(settings.tol, settings.workers)
     return [program.values(point)], report
 

@@ -97,7 +97,7 @@ def test_the_multiprocessing_backend_takes_a_lambda(chain):
     pd.testing.assert_frame_equal(remote, cg.infer(data, estimator).table())
 
 
-def test_large_factorisations_run_on_one_thread(monkeypatch):
+def test_small_and_very_large_factorisations_run_on_one_thread(monkeypatch):
     seen, factorise = [], matrices.scipy.linalg.cholesky
 
     def spy(matrix, **options):
@@ -105,11 +105,11 @@ def test_large_factorisations_run_on_one_thread(monkeypatch):
         return factorise(matrix, **options)
 
     monkeypatch.setattr(matrices.scipy.linalg, "cholesky", spy)
-    monkeypatch.setattr(matrices, "_SAFELY_THREADED", 20)
+    monkeypatch.setattr(blas, "_SAFELY_THREADED", 600)
     with threadpool_limits(2):
-        for p in (20, 21):
-            cg.Sample.from_covariance(np.eye(p), 500)
-        assert [*seen, blas_threads()] == [2, 1, 2]
+        for p in (200, 600, 601):
+            cg.Sample.from_covariance(np.eye(p), 5000)
+        assert [*seen, blas_threads()] == [1, 2, 1, 2]
 
 
 def test_no_module_reaches_scipys_lapack_past_the_guard():
