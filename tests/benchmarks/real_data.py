@@ -1,15 +1,12 @@
-"""Coverage, error rates and cautions for the kinds of data that people have, in percent.
+"""Coverage and error rates for the kinds of data that people have, in percent.
 
-    python tests/benchmarks/real_data.py [targets] [unseen] [small] [real] [cautions] [times]
+    python tests/benchmarks/real_data.py [targets] [unseen] [small] [real]
 
 Intervals are at 95% for partial correlations, and edges are selected at an FDR of 10%.
 """
 
 import os
-import re
-import subprocess
 import sys
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -79,7 +76,6 @@ def mixed(precision, n, seed):
     return data
 
 
-FIFTH = np.resize([0.8, 0, 0, 0, 0], 30)
 UNEQUAL = np.resize([3, 5, 8, 12, 22], 60)
 PERSONS = np.resize([15, 25, 35, 45], 80)
 TARGETS = {
@@ -262,105 +258,7 @@ def real():
         )
 
 
-def with_identifier(precision, n, seed):
-    labels = np.random.default_rng(seed).permutation(n) // 10
-    data = theory.sample_clustered(precision, n, clusters=labels, icc=0.4, seed=(*seed, 1))
-    return pd.DataFrame(data).assign(family=labels)
-
-
-def rounded_shares(precision, n, seed):
-    return np.round(theory.sample_composition(precision, n, seed=seed), 4)
-
-
-def most_shares(precision, n, seed):
-    return theory.sample_composition(precision, n, seed=seed)[:, 2:]
-
-
-def rows_of(table, precision, n, seed):
-    table = table.iloc[:, : len(precision)].dropna()
-    return table.to_numpy()[np.random.default_rng(seed).integers(len(table), size=n)]
-
-
-def cautioned(precision, n, draw, keyword, seed):
-    try:
-        notes = cg.infer(draw(precision, n, seed=seed), solver="native").notes
-    except cg.InputError as error:
-        notes = [str(error)]
-    return any(re.search(keyword, note) for note in notes)
-
-
-def cautions():
-    any_keyword = r"serial=True|clusters=|ordinal=|factors='|'clr'|'sandwich'|na_values"
-    clean = {
-        "Model 1": [(m1(10), 50), (m1(30), 400), (m1(100), 200), (m1(300), 100)],
-        "Model 2": [(theory.model2(100, seed=3), 400)],
-        "Model 3": [(theory.model3(50), 200)],
-        "lattice": [(lattice(5), 1000), (lattice(10), 400)],
-        "hub": [(theory.hub_graph(110), 100)],
-        "random": [(random, 300)],
-        "empty": [(np.eye(3), 30), (np.eye(200), 50)],
-    }
-    for name, precision, n, draw, keyword in [
-        ("AR(0.3)", m1(30), 400, serial(0.3)[0], "serial=True"),
-        ("AR(0.8) in a fifth of the variables", np.eye(30), 400, serial(FIFTH)[0], "serial=True"),
-        ("Families of 10, shuffled, with their number", m1(30), 600, with_identifier, "clusters="),
-        ("Skewed five-point items", lattice(5), 1000, items()[0], "ordinal="),
-        ("3 factors", lattice(10), 400, hidden(3)[0], "factors='"),
-        ("1 factor", m1(50), 200, hidden(1)[0], "factors='"),
-        ("Proportions, rounded", lattice(7), 300, rounded_shares, "'clr'"),
-        ("Proportions, two parts left out", lattice(7), 300, most_shares, "'clr'"),
-        ("t with 12 degrees of freedom", m1(30), 400, partial(theory.sample_t, df=12), "sandwich"),
-        ("bfi, resampled", np.eye(25), 400, partial(rows_of, read("data/bfi.csv")), "sandwich"),
-        *(
-            (f"Clean {name}", *case, theory.sample_gaussian, any_keyword)
-            for name, cases in clean.items()
-            for case in cases
-        ),
-    ]:
-        rate = 100 * over_seeds(cautioned, precision, n, draw, keyword)[0].mean()
-        print(f"| {name}, {len(precision)}, {n} | {rate:.1f} |", flush=True)
-
-
-def seconds(data, **keywords):
-    start = time.perf_counter()
-    cg.infer(data, **keywords).edges()
-    return time.perf_counter() - start
-
-
-def best(data, **keywords):
-    return min(seconds(data, **keywords) for _ in range(3))
-
-
-def times():
-    warnings.simplefilter("ignore", cg.CvxggmWarning)
-    program = (
-        "import cvxggm as cg, resource; "
-        "x = cg.theory.sample_ordinal(cg.theory.model1(200), 2000, seed=0); "
-        "cg.infer(x, ordinal=True).edges(); print(resource.getrusage(0).ru_maxrss / 2**20)"
-    )
-    peak = float(subprocess.check_output([sys.executable, "-c", program]))
-    print(f"Ordinal, p = 200, n = 2000: {peak:.2f} GB")
-    for name, n, (draw, keywords) in [
-        ("AR(0.5)", 400, serial(0.5)),
-        ("AR(0.8)", 400, serial(0.8)),
-        ("60 clusters of 10", 600, clustered([10] * 60)),
-        ("300 twins", 600, clustered([2] * 300)),
-    ]:
-        data = draw(m1(2000), n, seed=0)
-        plain = best(theory.sample_gaussian(m1(2000), n, seed=0), se="sandwich")
-        print(f"{name}, p = 2000: {best(data, **keywords) / plain:.1f} times the sandwich")
-    ours = best(read("data/bfi.csv").iloc[:, :25].dropna(), ordinal=True)
-    script = (
-        f"x <- na.omit(read.csv('{SHARED}/data/bfi.csv')[1:25]); library(lavaan); cat(system.time("
-        f"lavCor(x, ordered = names(x), se = 'standard', output = 'est'))[['elapsed']])"
-    )
-    theirs = float(subprocess.check_output(["Rscript", "-e", script], stderr=subprocess.DEVNULL))
-    print(
-        f"bfi, polychoric: {ours:.2f} s, and {theirs:.2f} s for lavaan: {theirs / ours:.1f} times"
-    )
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["targets", "unseen", "small", "real", "cautions", "times"]:
+    for part in sys.argv[1:] or ["targets", "unseen", "small", "real"]:
         print(part)
         globals()[part]()
