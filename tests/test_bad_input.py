@@ -63,7 +63,7 @@ def test_units(estimator, chain):
     ],
 )
 def test_penalty_too_small_for_n(method, solver):
-    data = np.random.default_rng(0).normal(size=(10, 120))
+    data = np.random.default_rng(0).normal(size=(10, 60))
     with warnings.catch_warnings():
         warnings.simplefilter("error", cg.InferenceWarning)
         with pytest.raises((cg.InputError, cg.InferenceWarning), match="λ is too small for"):

@@ -81,9 +81,8 @@ def test_each_pair_is_rescaled_by_its_own_dependence():
     hub, nodes, phi = theory.hub_graph(66), np.arange(66), np.repeat([0.8, 0.0], [22, 44])
     zeros, ratios = np.tril(hub == 0) & (np.outer(phi, phi) > 0), []
     for seed in range(4):
-        result = cg.infer(
-            theory.sample_serial(hub, 600, autocorrelation=phi, seed=seed), serial=True
-        )
+        series = theory.sample_serial(hub, 600, autocorrelation=phi, seed=seed)
+        result = cg.infer(series, serial=True, solver="native")
         tests = (result._test(name)(nodes, nodes)[zeros] for name in ("local", "debiased"))
         ratios.append(np.divide(*(np.mean(z**2) for z in tests)))
     # The pooled effective n alone would leave these pairs' variance over three times too small.
@@ -110,13 +109,13 @@ def test_supports_that_are_mostly_guesses_are_discounted(shared):
 
 
 def test_only_the_p_values_change_and_the_summary_offers_it():
-    result = cg.infer(theory.sample_gaussian(theory.hub_graph(110), 100, seed=0))
+    result = cg.infer(theory.sample_gaussian(theory.hub_graph(110), 100, seed=0), solver="native")
     before, local = result.table(), result.table(test="local")
     pd.testing.assert_frame_equal(before.iloc[:, :-2], local.iloc[:, :-2])
     assert len(result.edges(test="local")) == np.sum(local["adjusted_pvalue"] <= 0.05)
     assert "test='local'" in result.summary()
     assert "need not agree" in result.summary(test="local")
-    easy = cg.infer(theory.sample_gaussian(theory.model1(30), 800, seed=0))
+    easy = cg.infer(theory.sample_gaussian(theory.model1(30), 800, seed=0), solver="native")
     assert "local" not in easy.summary()
 
 

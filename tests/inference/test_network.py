@@ -40,7 +40,7 @@ def holm(pvalues):
 
 @given(
     seed=st.integers(0, 10**6),
-    p=st.sampled_from([2, 3, 30, 700]),
+    p=st.sampled_from([2, 3, 30, 540]),  # the last takes two blocks
     share=st.sampled_from([0, 0.01, 0.5, 1]),
     rate=st.floats(0.001, 0.9),
 )

@@ -32,7 +32,7 @@ def test_contenders_hold_all_that_benjamini_hochberg_rejects(seed, p, share, rat
 @pytest.mark.parametrize("n", [20, 300])
 def test_the_residual_bound_is_above_every_z_and_close_to_most(estimator, n):
     data = cg.theory.sample_gaussian(cg.theory.model1(120), n, seed=n)
-    result, everyone = cg.infer(data, estimator), np.arange(120)
+    result, everyone = cg.infer(data, estimator, solver="native"), np.arange(120)
     screen = result._screen("debiased")
     assert isinstance(screen, screening.ResidualBound)
     bound = screen(everyone, everyone, 0.0)[1].reshape(120, 120)
@@ -43,7 +43,8 @@ def test_the_residual_bound_is_above_every_z_and_close_to_most(estimator, n):
 
 @pytest.mark.parametrize("estimator", [*ESTIMATORS, cg.WeightedGraphicalLasso()])
 def test_a_list_of_pairs_gets_the_values_of_the_whole_table(estimator):
-    result = cg.infer(cg.theory.sample_gaussian(cg.theory.model1(150), 100, seed=1), estimator)
+    data = cg.theory.sample_gaussian(cg.theory.model1(150), 100, seed=1)
+    result = cg.infer(data, estimator, solver="native")
     edges = result.edges(0.1)
     assert 30 < len(edges) < 150**2 / 50  # few enough to be listed
     table = result.table().query("adjusted_pvalue <= 0.1").sort_values("pvalue", ignore_index=True)
