@@ -25,7 +25,12 @@ def commands(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.parent != ROOT))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("Agg")

@@ -104,6 +104,7 @@ def test_new_pickles_name_one_function_of_ours_and_hold_none_of_our_code(path):
     assert [x for x in named if "cvxggm" in x[0]] == [("cvxggm.storage", "restore")]
 
 
+@pytest.mark.slow
 def test_old_and_new_pickles_open_in_a_process_that_has_imported_nothing(tmp_path):
     old = FOLDER / "0.1.0-inputs.pickle.gz"
     (tmp_path / "new").write_bytes(pickle.dumps(load(old)))

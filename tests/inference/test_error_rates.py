@@ -72,6 +72,7 @@ def test_sandwich_is_not_fooled_by_one_outlier():
     assert fit(data, se="sandwich").precision.pvalue.iloc[0, 1] > 0.05
 
 
+@pytest.mark.slow
 def test_whole_graph_procedures_keep_the_family_wise_rate():
     precision = theory.model1(20)
     rho = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
@@ -93,6 +94,7 @@ def test_whole_graph_procedures_keep_the_family_wise_rate():
     assert at_most(np.logical_not(joint), 0.9) and at_most(np.logical_not(between), 0.9)
 
 
+@pytest.mark.slow
 def test_comparison_has_its_level_and_has_power():
     precision = theory.model1(20)
     changed = precision.copy()

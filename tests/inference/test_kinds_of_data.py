@@ -81,6 +81,7 @@ def test_other_estimators_tuning_pickles_and_the_bootstrap_take_every_kind(
 
 
 @pytest.mark.parametrize("kind", ["serial", "clusters"])
+@pytest.mark.slow
 def test_comparisons_and_joint_tests_keep_their_size(kind):
     precision, draw, keywords = KINDS[kind]
     results = [fit(draw(precision, 400, seed=seed), **keywords) for seed in range(60)]

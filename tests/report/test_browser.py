@@ -117,6 +117,7 @@ def test_a_large_network_counts_its_isolated_nodes(show):
 
 
 @pytest.mark.parametrize("family", ["dag", "three groups", "parameters"])
+@pytest.mark.slow
 def test_other_families(show, data, family):
     if family == "parameters":
         fit = cg.infer_convex(data, lambda b, x: cp.square(x[:, 0] - x[:, 1:3] @ b), shape=2)

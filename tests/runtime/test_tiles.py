@@ -78,6 +78,7 @@ def test_tiles_on_strongly_correlated_genes(shared, tiled):
     assert_same(edges, result.edges(0.2))
 
 
+@pytest.mark.slow
 def test_memory_grows_with_the_data_alone(monkeypatch):
     monkeypatch.setattr(tiles, "_TABLE", 2**18)
     monkeypatch.setattr(tiles, "WIDTH", 64)

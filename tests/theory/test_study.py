@@ -98,6 +98,7 @@ def test_results_do_not_depend_on_threads():
     assert study(seed=1).length.item() != study().length.item()
 
 
+@pytest.mark.slow
 def test_a_long_study_moves_to_processes_with_the_same_results(monkeypatch):
     study = partial(coverage_study, lambda sample, _: SQRT, TRUTH, 50, replications=5)
     serial = study(n_jobs=1)

@@ -17,6 +17,7 @@ def row(figures, table, method, setting="text"):
     return figures.set_index(["table", "method", "setting"]).loc[table, method, setting]
 
 
+@pytest.mark.slow
 def test_the_benchmarks_match_the_paper(figures):
     for table, suffixes in ((1, ["_active", "_inactive"]), (4, [""])):
         perfect, mle = row(figures, table, "perfect"), row(figures, table, "MLE")
@@ -27,6 +28,7 @@ def test_the_benchmarks_match_the_paper(figures):
             assert mle[name] == pytest.approx(mle[f"{name}_published"], abs=allowed)
 
 
+@pytest.mark.slow
 def test_rows_and_their_penalties(figures):
     assert figures.groupby("table").size().to_dict() == {1: 14, 4: 12}
     assert not figures.failed.any()
@@ -45,6 +47,7 @@ def test_a_table_does_not_depend_on_the_others_and_takes_any_model2():
     assert "nan" not in format_tables(both)
 
 
+@pytest.mark.slow
 def test_the_text_shows_both_figures_and_any_failures(figures):
     text, mle = format_tables(figures), row(figures, 1, "MLE")
     assert "Table 4: Model 3, p = 100, n = 200, 4 replications" in text
