@@ -9,14 +9,13 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 import cvxggm._api as api
 from cvxggm.estimators import targets
 from cvxggm.inference.scales import Scales
 from cvxggm.solvers.general import GeneralFit
-from cvxggm.storage import Storable
+from cvxggm.storage import Storable, from_value
 from cvxggm.variances.independent import ModelBased, Sandwich
 
 
@@ -54,7 +53,7 @@ _GONE = {
     "cvxggm.inference.comparison": {"Comparison": api.Comparison},
     "cvxggm.estimators.custom": {
         **{name: value for name, value in vars(api).items() if not name.startswith("_")},
-        "_restore": lambda payload: _with_state(*cloudpickle.loads(payload)),
+        "_restore": lambda payload: _with_state(*from_value(payload)),
     },
     "cvxggm.solvers.declared": {
         "DeclaredFit": GeneralFit,

@@ -50,7 +50,7 @@ def restore(version: int, kind: str | bytes, state: dict[str, Any] | None) -> An
     if version > VERSION:
         raise InputError("This result was stored by a later release of cvxggm. Upgrade to open it.")
     import_module("cvxggm._api")  # defines every kind
-    cls = _KINDS[kind] if isinstance(kind, str) else cloudpickle.loads(kind)
+    cls = _KINDS[kind] if isinstance(kind, str) else from_value(kind)
     if state is None:
         return cls
     restored = object.__new__(cls)
@@ -81,7 +81,7 @@ def _rebuilt(form: str, value: Any, *rest: Any) -> Any:
     if form == "frame":
         index = as_index(rest[0]) if rest[1] is None else as_index(rest[0]).rename(rest[1])
         return pd.DataFrame(value, index).set_axis(as_index(value), axis=1)
-    return cloudpickle.loads(value) if form == "function" else value
+    return from_value(value) if form == "function" else value
 
 
 def _ours(value: Any) -> bool:
@@ -110,3 +110,19 @@ def _by_value(value: Any) -> bytes:
             f"result's table() in place of the result."
         ) from error
     return file.getvalue()
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        try:
+            return super().find_class(module, name)
+        except (ImportError, AttributeError):
+            # A user's dataclass carries annotations, whose private parts NumPy renames freely.
+            if module.startswith("numpy._typing"):
+                return list
+            raise
+
+
+def from_value(payload: bytes) -> Any:
+    """Load a user's function or class."""
+    return _Unpickler(io.BytesIO(payload)).load()

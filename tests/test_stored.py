@@ -114,6 +114,13 @@ def test_old_and_new_pickles_open_in_a_process_that_has_imported_nothing(tmp_pat
         assert float(run.stdout) == pytest.approx(load(old)[4][0].solution.problem().value)
 
 
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_users_class_opens_after_numpy_has_renamed_its_private_types(release, monkeypatch):
+    monkeypatch.setitem(sys.modules, "numpy._typing._array_like", None)
+    for result, table in load(FOLDER / f"{release}-python3.11.pickle.gz"):
+        check_table(result, table)
+
+
 def test_a_later_format_is_refused(monkeypatch):
     monkeypatch.setattr(storage, "VERSION", storage.VERSION + 1)
     payload = pickle.dumps(cg.EBIC())
