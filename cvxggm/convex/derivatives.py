@@ -15,6 +15,17 @@ from cvxggm.programs.declaration import evaluate
 _STEP = 1e-6  # of a difference of exact gradients, as a share of the argument
 
 
+def differentiable(expression: Any) -> Any:
+    """Spell out ``sum_squares`` along an axis, for which cvxpy has no gradient."""
+    arguments = [differentiable(x) for x in expression.args]
+    along_axis = isinstance(expression, cp.quad_over_lin) and expression.axis is not None
+    if along_axis and arguments[1].is_constant():
+        squares = cp.square(arguments[0]) / arguments[1]
+        return cp.sum(squares, axis=expression.axis, keepdims=expression.keepdims)
+    same = all(new is old for new, old in zip(arguments, expression.args, strict=True))
+    return expression if same else expression.copy(arguments)
+
+
 def jacobian(expression: Any, variable: Any) -> Array:
     """Return the derivatives at the variable's value: a row per entry of it, by columns."""
     try:

@@ -68,7 +68,7 @@ class Model(Storable):
                 f"{terms.curvature.lower()}). Build it from convex atoms, such as cp.square, "
                 f"cp.huber, cp.logistic and cp.exp."
             )
-        return cp.vec(terms, order="F")
+        return cp.vec(derivatives.differentiable(terms), order="F")
 
     def values(self, point: Array, rows: Array | None = None) -> Array:
         """Return the loss of each row at a point: infinite outside its domain."""

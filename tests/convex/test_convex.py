@@ -194,6 +194,13 @@ def test_derivatives_against_differences_of_values(seed, case):
     assert move @ model.hessian(point) @ move == pytest.approx(second, rel=1e-3, abs=1e-5)
 
 
+def test_a_sum_of_squares_by_rows_gives_the_means_and_their_errors():
+    data = np.random.default_rng(0).normal(size=(80, 3)) * [1, 2, 3]
+    table = cg.infer_convex(data, lambda b, x: cp.sum_squares(x - b, axis=1) / 2, shape=3).table()
+    np.testing.assert_allclose(table["estimate"], data.mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(table["se"], data.std(axis=0) / np.sqrt(80), rtol=0.03)
+
+
 def covered(fits, truth):
     low, high = np.array([fit.parameters.conf_int() for fit in fits]).transpose(1, 0, 2)
     return (low <= truth) & (truth <= high)
