@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import sparse
@@ -139,6 +139,7 @@ def write(request):
 @settings(max_examples=6)
 @given(arrays(float, (3, 3), elements=st.floats(-1e300, 1e300) | st.just(np.nan)))
 def test_any_table_reads_back_the_same(load, write, values):
+    assume(not np.isnan(values).all(axis=1).any())  # in a text file, such a row is spacing
     table = pd.DataFrame(np.vstack([TABLE[:2], values, TABLE[3:]]), columns=["w", "b", "a"])
     frame, said = load(write(table))
     assert list(frame) == list(table) and "Left out" not in said
