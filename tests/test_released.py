@@ -1,5 +1,6 @@
 """A program written against any release keeps working: no name, argument or flag goes."""
 
+import inspect
 import json
 import runpy
 from pathlib import Path
@@ -29,7 +30,9 @@ def breaks(kind, then, now):
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
-def test_the_released_interface_stands(path):
+def test_the_released_interface_stands(path, monkeypatch):
+    # Python 3.13 gives a cached property its function's module, so it would pass for a method.
+    monkeypatch.setattr(inspect, "isroutine", lambda x, f=inspect.isroutine: callable(x) and f(x))
     today = runpy.run_path(str(FOLDER / "interface.py"))["interface"]()
     released = json.loads(path.read_text())
     assert len(released) > 300

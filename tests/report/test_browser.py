@@ -96,7 +96,7 @@ def test_the_control_sorting_and_the_csv_file(show, result):
     assert len(counts) > 1
 
     texts = saved(page, "#save"), csv_text(edges)
-    tables = (pd.read_csv(io.StringIO(text), float_precision="round_trip") for text in texts)
+    tables = (pd.read_csv(io.BytesIO(text.encode()), engine="pyarrow") for text in texts)
     pd.testing.assert_frame_equal(*tables, rtol=1e-15, atol=0)
     for ascending in (True, False):
         page.click("th >> text=Partial correlation")
