@@ -105,9 +105,8 @@ class Step:
         def refitted(hessian: Array) -> Array:
             inverse = np.zeros((d, d))
             for j, index in enumerate(supports):
-                inverse[index, j] = linalg.lstsq(hessian[np.ix_(index, index)], 1.0 * (index == j))[
-                    0
-                ]
+                unit = (index == j).astype(float)
+                inverse[index, j] = linalg.lstsq(hessian[np.ix_(index, index)], unit)[0]
             return inverse * (total - len(clear)) / (total - spent)
 
         def relaxed(hessian: Array) -> Array:

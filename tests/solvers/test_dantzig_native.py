@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize
 
@@ -36,6 +36,8 @@ def test_random_programs(seed, n, p, lam, binary):
     rng = np.random.default_rng(seed)
     data = rng.normal(size=(n, p)) + rng.normal(size=(n, 2)) @ rng.normal(size=(2, p)) / 2
     data = 1.0 * (data > np.median(data, axis=0)) if binary else data
+    assume(np.linalg.matrix_rank(np.corrcoef(data.T)) == min(n - 1, p))
+    assume(np.abs(np.triu(np.corrcoef(data.T), 1)).max() < 0.999)  # copies are refused
     assert_optimal(cg.NodewiseDantzig(lam).solve(data, "native"), [0, p - 1])
 
 
