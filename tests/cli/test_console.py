@@ -174,6 +174,7 @@ def test_help_and_version_load_no_numerical_package():
     assert all(f"examples:\n  cvxggm {command} " in run.stdout for command in commands)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet_and_the_files_are_written(chain):
     reading, writing = os.pipe()
     os.close(reading)

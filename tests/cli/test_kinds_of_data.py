@@ -58,6 +58,7 @@ def test_flags_give_what_keywords_give(cli, chain, line, prepare, keywords):
         ("gut_counts", "--transform clr --min-prevalence 0.7 --se sandwich", ("191547", "188236")),
     ],
 )
+@pytest.mark.slow
 def test_real_files_take_one_command(cli, shared, tmp_path, name, flags, known):
     run = cli(f"infer {shared}/data/{name}.csv {flags} --out edges.csv --plot network.png")
     edges = pd.read_csv("edges.csv", dtype=str)

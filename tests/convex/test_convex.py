@@ -211,6 +211,7 @@ def assert_nominal(hits):
 
 
 @pytest.mark.parametrize("unit", [1, 50])
+@pytest.mark.slow
 def test_huber_regression_covers_under_heavy_tails(unit):
     # In units of 50 nearly every residual is on the linear part, as with raw data.
     samples = (

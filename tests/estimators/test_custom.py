@@ -125,6 +125,7 @@ def test_unusable_penalty(chain, method, penalty, message):
         method(penalty).solve(chain)
 
 
+@pytest.mark.slow
 def test_a_lambda_survives_pickling_into_another_process(chain, tmp_path):
     result = cg.infer(chain, cg.PenalizedLikelihood(lambda theta: 0.1 * cp.sum_squares(theta)))
     (tmp_path / "result").write_bytes(pickle.dumps(result))

@@ -27,6 +27,7 @@ def test_nearly_exact_regressions(chain):
 
 
 @pytest.mark.parametrize(("p", "n"), [(2, 50), (6, 100), (40, 100)])
+@pytest.mark.slow
 def test_gaussian_data_are_seldom_called_heavy_tailed(p, n, recwarn):
     precision = theory.model3(p)
     samples = (theory.sample_gaussian(precision, n, seed=seed) for seed in range(60))

@@ -48,6 +48,7 @@ def clustered(rng, n):
         (clustered, 2000, 0.03, 0),
     ],
 )
+@pytest.mark.slow
 def test_independent_rare_items_are_rejected_at_most_at_the_level(rows, n, prevalence, least):
     rng, tables = np.random.default_rng(0), []
     for _ in range(15):

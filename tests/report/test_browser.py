@@ -104,6 +104,7 @@ def test_the_control_sorting_and_the_csv_file(show, result):
         assert [row[:2] for row in rows(page)] == pairs(ordered)
 
 
+@pytest.mark.slow
 def test_a_large_network_counts_its_isolated_nodes(show):
     values = np.random.default_rng(0).normal(size=(150, 200))
     values[:, :100] += 2 * values[:, 100:] * (np.arange(100) < 60)

@@ -83,6 +83,7 @@ print("numba" in sys.modules)
     assert python(code) == "False"
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written():
     # Numba finds no cache folder for a function without a source file, as in a read-only install.
     code = """
@@ -112,6 +113,7 @@ print(compiled.kernel(double)(21), compiled.kernel(double)(0.5), gc.isenabled())
     assert results == "42 1.0 True"
 
 
+@pytest.mark.slow
 def test_the_next_process_finds_the_kernel_compiled(chain):
     cg.NodewiseSqrtLasso().solve(chain, "native")
     code = """
@@ -123,6 +125,7 @@ print(len(_regressions.stats.cache_hits), len(_regressions.stats.cache_misses))
     assert python(code) == "1 0"
 
 
+@pytest.mark.slow
 def test_other_peoples_kernels_compile_as_before():
     code = """
 import numba, cvxggm.runtime.compiled
