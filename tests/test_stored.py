@@ -48,13 +48,9 @@ def check_whole(result, table):
     elif isinstance(result, cg.DagResult):
         problem = result.solution_for(result.order[-1]).problem(result.order[-1])
     else:
-        problem = result.solution.problem(result.solution._fit.nodes[0])
-    assert cg.certify(problem).residual < 1e-4
-
-
-def check_solved_again(result, table):
-    if isinstance(result, cg.Result):
-        solution, estimator = result.solution, result.solution.estimator
+        solution = result.solution
+        problem = solution.problem(solution._fit.nodes[0])
+        estimator = solution.estimator
         if isinstance(estimator, cg.NodewiseDantzig):  # stored under an earlier default λ
             estimator = cg.NodewiseDantzig(solution.lam)
         again = estimator.solve(solution.sample)
@@ -64,6 +60,7 @@ def check_solved_again(result, table):
         # A new result refers the sandwich to Student's t, which a stored one need not.
         same = list(table) if result.se == "gaussian" else ["partial_correlation", "se"]
         pd.testing.assert_frame_equal(fresh[same], pd.DataFrame(table)[same], atol=1e-3)
+    assert cg.certify(problem).residual < 1e-4
 
 
 def test_this_release_is_among_them():
@@ -74,7 +71,6 @@ def test_this_release_is_among_them():
 def test_stored_results_are_whole(path):
     for result, table in load(path):
         check_whole(result, table)
-        check_solved_again(result, table)
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.parts.gz")), ids=lambda path: path.name)
