@@ -1,11 +1,6 @@
 """Every name that `import cvxggm` offers. What is not here, or in the manual, is private."""
 # ruff: noqa: F401
 
-from cvxggm.convex.infer import infer_convex
-from cvxggm.convex.result import ConvexResult
-from cvxggm.dag.result import DagResult, infer_dag
-from cvxggm.data.sample import Sample
-from cvxggm.data.tables import read_table
 from cvxggm.errors import (
     ConvergenceWarning,
     CvxggmError,
@@ -29,16 +24,21 @@ from cvxggm.estimators.penalized import NodewisePenalized, PenalizedLikelihood
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.estimators.tuning import EBIC, CrossValidation, Tuning, Universal, Validation
+from cvxggm.families.convex.infer import infer_convex
+from cvxggm.families.convex.result import ConvexResult
+from cvxggm.families.dag.result import DagResult, infer_dag
+from cvxggm.families.gaussian.infer import debias, infer
+from cvxggm.families.gaussian.result import Result
+from cvxggm.families.gaussian.solver_table import compare_solvers
+from cvxggm.families.ising.result import IsingResult, infer_ising
 from cvxggm.groups.compare import compare
 from cvxggm.groups.many import MultiComparison
 from cvxggm.groups.two import Comparison, IsingComparison
-from cvxggm.inference.bootstrap import Simultaneous
 from cvxggm.inference.estimates import Estimates
-from cvxggm.inference.infer import debias, infer
+from cvxggm.inference.joint import Simultaneous
 from cvxggm.inference.network import Network
-from cvxggm.inference.result import Result
-from cvxggm.inference.solver_table import compare_solvers
-from cvxggm.ising.result import IsingResult, infer_ising
+from cvxggm.io import read_table
 from cvxggm.programs.declaration import Declaration
 from cvxggm.programs.kkt import KKTReport
 from cvxggm.programs.lagrangian import certify
+from cvxggm.sample.sample import Sample

@@ -13,7 +13,8 @@ import numpy as np
 
 import cvxggm._api as api
 from cvxggm.estimators import targets
-from cvxggm.inference.scales import Scales
+from cvxggm.families.gaussian.scales import Scales
+from cvxggm.inference.entries import Stored
 from cvxggm.solvers.general import GeneralFit
 from cvxggm.storage import Storable, from_value
 from cvxggm.variances.independent import ModelBased, Sandwich
@@ -49,22 +50,26 @@ def _with_state(kind: type, state: dict[str, Any]) -> Any:
     return made
 
 
+_NAMES = {
+    **vars(api),
+    "DeclaredFit": GeneralFit,
+    "Patterns": namedtuple("Patterns", "spins share"),
+    "Scales": Scales,
+    "Stored": Stored,
+    "_restore": lambda payload: _with_state(*from_value(payload)),
+    "_Values": namedtuple("_Values", "theta eta subgradient primal dual"),
+}
 _GONE = {
-    "cvxggm.inference.comparison": {"Comparison": api.Comparison},
-    "cvxggm.estimators.custom": {
-        **{name: value for name, value in vars(api).items() if not name.startswith("_")},
-        "_restore": lambda payload: _with_state(*from_value(payload)),
-    },
-    "cvxggm.solvers.declared": {
-        "DeclaredFit": GeneralFit,
-        "_Values": namedtuple("_Values", "theta eta subgradient primal dual"),
-    },
+    *("dag", "dag.result", "ising", "ising.regressions", "ising.result", "data.sample"),
+    *("estimators.custom", "solvers.declared"),
+    *(f"inference.{x}" for x in ("bootstrap", "comparison", "result", "scales")),
 }
 
 
 def find_spec(name: str) -> ModuleSpec | None:
     """Return a stand-in for a module that is gone. This module is its loader."""
-    return ModuleSpec(name, sys.modules[__name__]) if name in _GONE else None  # type: ignore[arg-type]
+    gone = name.removeprefix("cvxggm.") in _GONE
+    return ModuleSpec(name, sys.modules[__name__], is_package=True) if gone else None  # type: ignore[arg-type]
 
 
 def create_module(spec: ModuleSpec) -> None:
@@ -73,4 +78,4 @@ def create_module(spec: ModuleSpec) -> None:
 
 def exec_module(module: ModuleType) -> None:
     """Give a stand-in its names."""
-    vars(module).update(_GONE[module.__name__])
+    vars(module).update({name: x for name, x in _NAMES.items() if not name.startswith("__")})

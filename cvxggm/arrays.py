@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 # The dtype is left open: NumPy's annotations lose it in most arithmetic.
 Array = NDArray[Any]
+# A column is taken as an exact function of others when they leave this share of its variance.
+EXACT_FIT = 1e-10
 
 
 def as_index(names: Sequence[Hashable]) -> pd.Index:

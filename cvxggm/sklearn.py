@@ -13,14 +13,14 @@ from cvxggm.arguments import check_fraction, listing
 from cvxggm.arrays import Array
 from cvxggm.data.frames import FEWEST_ROWS
 from cvxggm.data.names import edge_mask
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, check_estimator
 from cvxggm.estimators.likelihood import MaximumLikelihood, WeightedGraphicalLasso
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.tuning import Rule
-from cvxggm.inference.infer import infer
+from cvxggm.families.gaussian.infer import infer
 from cvxggm.runtime.matrices import linalg
+from cvxggm.sample.sample import Sample
 
 __all__ = ["DebiasedCovariance"]
 

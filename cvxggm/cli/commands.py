@@ -12,7 +12,7 @@ from cvxggm.advice import Keywords, message
 from cvxggm.cli import options, outputs, tasks
 from cvxggm.cli.options import given
 from cvxggm.cli.parser import UsageError
-from cvxggm.data.tables.source import hold
+from cvxggm.io.source import hold
 from cvxggm.report.account import Account, announce
 from cvxggm.report.choices import Choice, choose
 

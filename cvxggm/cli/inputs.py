@@ -14,16 +14,16 @@ from cvxggm.arguments import listing
 from cvxggm.cli.options import given, refuse, split, whole_numbers
 from cvxggm.cli.parser import UsageError
 from cvxggm.data.frames import FEWEST_ROWS
-from cvxggm.data.sample import Sample
-from cvxggm.data.tables import read_table
-from cvxggm.data.tables.archive import is_zip, unzip
-from cvxggm.data.tables.cells import tidy
-from cvxggm.data.tables.rows import split_rows
-from cvxggm.data.tables.source import decode, hold, read_bytes
-from cvxggm.data.tables.workbook import sheet_rows
 from cvxggm.errors import DataWarning, InputError, warn
 from cvxggm.groups.compare import letter
+from cvxggm.io import read_table
+from cvxggm.io.archive import is_zip, unzip
+from cvxggm.io.cells import tidy
+from cvxggm.io.rows import split_rows
+from cvxggm.io.source import decode, hold, read_bytes
+from cvxggm.io.workbook import sheet_rows
 from cvxggm.report.script import Script
+from cvxggm.sample.sample import Sample
 
 _READING = list(inspect.signature(read_table).parameters)[1:]
 _PREPARING = list(inspect.signature(Sample.from_data).parameters)[1:]

@@ -12,10 +12,10 @@ from cvxggm.arguments import check_count, check_fraction
 from cvxggm.cli import console
 from cvxggm.cli.options import given, refuse, split
 from cvxggm.cli.parser import UsageError
-from cvxggm.data import output
 from cvxggm.errors import InputError
 from cvxggm.inference.multiple import error_control
 from cvxggm.inference.network import Network
+from cvxggm.io import output
 from cvxggm.report.account import SUFFIXES, Account
 
 _TABLES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx")

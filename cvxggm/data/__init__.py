@@ -1,1 +1,1 @@
-"""The only place that meets raw input: tables, checks and the sample."""
+"""From what the user passed to a table of numbers, with names and labels."""

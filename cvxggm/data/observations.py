@@ -10,10 +10,10 @@ from cvxggm.advice import Advice
 from cvxggm.arguments import check_choice, check_fraction, listing
 from cvxggm.arrays import Array
 from cvxggm.data import adjust, frames
-from cvxggm.data.dependence import split_clusters
 from cvxggm.data.names import Names, positions
 from cvxggm.errors import DataWarning, InputError, warn
 from cvxggm.runtime.matrices import guarded
+from cvxggm.sample.dependence import split_clusters
 
 GAPS = ("fiml", "pairwise")  # the ways to keep an incomplete row
 _FEW_VALUES = 11  # as on a scale from 0 to 10

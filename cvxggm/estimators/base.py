@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from cvxggm.data.sample import Sample, as_sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.equality import ByValue
 from cvxggm.estimators.parts import Parts
 from cvxggm.estimators.solution import Solution
+from cvxggm.sample.sample import Sample, as_sample
 from cvxggm.solvers.attempts import convergence_notes
 from cvxggm.solvers.settings import Job, resolve
 from cvxggm.storage import Storable

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cvxggm.arrays import Array
-from cvxggm.data.checks import EXACT_FIT
-from cvxggm.data.sample import Sample
+from cvxggm.arrays import EXACT_FIT, Array
 from cvxggm.programs.likelihood import log_det
 from cvxggm.runtime.matrices import guarded, product
 from cvxggm.runtime.parallel import column_blocks
 from cvxggm.runtime.tiles import Gram
+from cvxggm.sample.sample import Sample
 
 
 def support_sizes(theta: sparse.csc_array) -> Array:

@@ -9,13 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.criteria import JOINT
 from cvxggm.estimators.parts import Parts
 from cvxggm.estimators.program import Program
 from cvxggm.estimators.tuning import Penalty, Rule, Universal, as_rule
 from cvxggm.programs.declaration import Declaration, load
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.general import Declare, GeneralFit, solve_declared
 from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, Job, Settings

@@ -9,7 +9,6 @@ import numpy as np
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
 from cvxggm.data.names import edge_mask
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.criteria import JOINT
@@ -19,6 +18,7 @@ from cvxggm.estimators.targets import Shrunken
 from cvxggm.estimators.tuning import Fixed, Penalty, Rule, Universal, as_rule
 from cvxggm.programs.likelihood import Likelihood, Point
 from cvxggm.runtime import memory
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.likelihood import LikelihoodFit, solve_likelihood
 from cvxggm.solvers.settings import NATIVE, PATIENCE, Job, Settings

@@ -8,7 +8,6 @@ import numpy as np
 
 from cvxggm.arguments import check_choice
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.parts import Parts
 from cvxggm.estimators.program import Program, universal
@@ -17,6 +16,7 @@ from cvxggm.programs.dantzig import Dantzig
 from cvxggm.programs.lasso import Lasso, SqrtLasso
 from cvxggm.programs.regression import square_root
 from cvxggm.runtime import memory
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.nodewise import NodewiseFit, solve_nodewise
 from cvxggm.solvers.settings import Job, Settings, resolve

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.estimators.path import GaussianPath
 from cvxggm.estimators.program import Program
 from cvxggm.estimators.targets import Shrunken, Target
 from cvxggm.estimators.tuning import Rule, Tuning
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import Fit
 from cvxggm.solvers.settings import Settings
 

@@ -8,16 +8,17 @@ from scipy import sparse
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.data import checks, frames
-from cvxggm.data.moments.base import Moments, nearby_definite
+from cvxggm.checks import columns as checks
+from cvxggm.data import frames
 from cvxggm.data.names import aligned, positions
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.criteria import COLUMNS
 from cvxggm.estimators.program import Program
 from cvxggm.estimators.tuning import Curve, Path
+from cvxggm.moments.base import Moments, nearby_definite
 from cvxggm.runtime import tiles
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import loosened
 from cvxggm.solvers.conic import NoSolutionError
 from cvxggm.solvers.fit import WarmStart

@@ -11,7 +11,6 @@ import numpy as np
 
 from cvxggm.arguments import check_choice
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.declared import Declared, DeclaredJointly
 from cvxggm.estimators.parts import Parts
@@ -25,6 +24,7 @@ from cvxggm.programs.regression import square_root
 from cvxggm.programs.split import Split, read_penalty
 from cvxggm.programs.user_penalty import apply_penalty, natural_units
 from cvxggm.runtime import memory
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.general import Declare, GeneralFit, rescued
 from cvxggm.solvers.settings import PATIENCE, Job, Settings

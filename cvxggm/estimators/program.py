@@ -7,13 +7,12 @@ import cvxpy as cp
 import numpy as np
 
 from cvxggm.arguments import listing
-from cvxggm.arrays import Array
-from cvxggm.data import checks
-from cvxggm.data.redundancy import refuse_dependent
-from cvxggm.data.sample import Sample
+from cvxggm.arrays import EXACT_FIT, Array
+from cvxggm.checks.redundancy import refuse_dependent
 from cvxggm.errors import InputError
 from cvxggm.estimators.criteria import COLUMNS, Layout
 from cvxggm.estimators.tuning import Rule
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import check_report
 from cvxggm.solvers.fit import Fit, WarmStart
 from cvxggm.solvers.settings import Job, Settings
@@ -64,7 +63,7 @@ class Program(ABC):
 
 def refuse_dependent_columns(sample: Sample, fit: Fit) -> Array:
     """Raise if a few columns fit another exactly. Return the nodes that many columns fit so."""
-    exact = np.flatnonzero(fit.theta.diagonal() > 1 / checks.EXACT_FIT)
+    exact = np.flatnonzero(fit.theta.diagonal() > 1 / EXACT_FIT)
     for node in exact:
         column = np.abs(fit.theta[:, [node]].toarray().ravel())
         involved = np.flatnonzero(column > 1e-4 * column[node])

@@ -8,9 +8,7 @@ from scipy import sparse
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.data import stepwise
 from cvxggm.data.names import edge_mask
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator
 from cvxggm.estimators.criteria import support_graph, support_sizes
@@ -20,6 +18,8 @@ from cvxggm.estimators.program import Program, refuse_dependent_columns, refuse_
 from cvxggm.estimators.targets import LeastSquares, Selected
 from cvxggm.estimators.tuning import Fixed, Penalty, Rule, Universal, as_rule
 from cvxggm.programs.refit import Refit
+from cvxggm.sample.sample import Sample
+from cvxggm.selection import stepwise
 from cvxggm.solvers.attempts import check_report
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.nodewise import NodewiseFit, solve_nodewise

@@ -11,12 +11,12 @@ from scipy import sparse
 
 from cvxggm.arrays import Array
 from cvxggm.data.names import node
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.parts import Parts
 from cvxggm.estimators.tuning import Tuning, describe_lam
 from cvxggm.programs import kkt
 from cvxggm.runtime import memory
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import Fit
 from cvxggm.storage import Storable
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
+from cvxggm.sample.sample import Sample
 from cvxggm.storage import Storable
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from cvxggm.arguments import listing
 from cvxggm.errors import InferenceWarning, InputError, held
+from cvxggm.families.gaussian.result import Result
+from cvxggm.families.ising.result import IsingResult
 from cvxggm.groups.many import MultiComparison
 from cvxggm.groups.two import Comparison, IsingComparison, TwoSamples
 from cvxggm.inference.network import Network
-from cvxggm.inference.result import Result
-from cvxggm.ising.result import IsingResult
 
 _KINDS: dict[type, type[TwoSamples]] = {Result: Comparison, IsingResult: IsingComparison}
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from cvxggm.arrays import Array
 from cvxggm.data.origin import Origin
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.inference.weights import Weights
+from cvxggm.sample.sample import Sample
 from cvxggm.storage import Storable
 from cvxggm.variances.clustered import Clustered
 from cvxggm.variances.independent import Sandwich, Spread, Variance

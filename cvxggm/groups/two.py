@@ -10,12 +10,12 @@ from cvxggm.arguments import listing
 from cvxggm.arrays import Array
 from cvxggm.data.names import positions
 from cvxggm.errors import InputError
+from cvxggm.families.gaussian.result import Result, precision_columns
 from cvxggm.groups.differences import Differences
 from cvxggm.groups.pairing import Pairing
 from cvxggm.inference.entries import Entries, FisherEntries, interval_columns
 from cvxggm.inference.estimates import view
 from cvxggm.inference.network import Network
-from cvxggm.inference.result import Result, precision_columns
 from cvxggm.inference.weights import Measure
 
 # A paired difference has no variance where the two samples are the same.

@@ -12,12 +12,12 @@ import pandas as pd
 from cvxggm.arguments import check_choice, check_number
 from cvxggm.arrays import Array
 from cvxggm.errors import InferenceWarning, InputError, warn
+from cvxggm.families.base import Reported
 from cvxggm.inference import multiple, screening
 from cvxggm.inference.blocks import gather
 from cvxggm.inference.centrality import centrality
 from cvxggm.inference.entries import Entries, critical_value, interval_columns, two_sided
 from cvxggm.inference.multiple import DEFAULT_TEST, RATES, error_control
-from cvxggm.inference.reported import Reported
 from cvxggm.inference.screening import Test
 from cvxggm.inference.weights import Weights
 from cvxggm.runtime import memory

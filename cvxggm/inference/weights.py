@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.inference.entries import Entries, critical_value
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.sample.sample import Sample
 from cvxggm.variances.independent import Variance
 from cvxggm.variances.scores import Explicit
 

@@ -14,7 +14,7 @@ from cvxggm.estimators.likelihood import L1Likelihood
 from cvxggm.estimators.nodewise import NodewiseDantzig
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution, describe_lam
-from cvxggm.inference.result import Result
+from cvxggm.families.gaussian.result import Result
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.style import GREY, INK, NEGATIVE, POSITIVE

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxggm.arrays import Array
-from cvxggm.data.checks import EXACT_FIT
+from cvxggm.arrays import EXACT_FIT, Array
 from cvxggm.programs import kkt
 from cvxggm.programs.lasso import L1Regression
 from cvxggm.programs.likelihood import log_det

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cvxggm.arrays import Array
-from cvxggm.convex.result import ConvexResult
 from cvxggm.data.names import positions
 from cvxggm.errors import InputError
+from cvxggm.families.convex.result import ConvexResult
 from cvxggm.inference.entries import critical_value
 from cvxggm.inference.network import Network
 from cvxggm.plots import placement, style

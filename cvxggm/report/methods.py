@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from cvxggm import __version__
-from cvxggm.convex.result import ConvexResult
-from cvxggm.dag.result import DagResult
-from cvxggm.data.sample import Sample
 from cvxggm.estimators.tuning import Tuning, describe_lam
+from cvxggm.families.convex.result import ConvexResult
+from cvxggm.families.dag.result import DagResult
+from cvxggm.families.gaussian.result import Result
+from cvxggm.families.ising.result import IsingResult
 from cvxggm.groups.differences import Differences
-from cvxggm.inference.result import Result
-from cvxggm.ising.result import IsingResult
+from cvxggm.sample.sample import Sample
 from cvxggm.variances.clustered import Clustered
 from cvxggm.variances.serial import Serial
 

@@ -12,11 +12,11 @@ from plotly.offline import get_plotlyjs
 
 from cvxggm import __version__
 from cvxggm.advice import Advice, message
-from cvxggm.data.output import StrPath, atomic_output, check_output
 from cvxggm.errors import DataWarning, InputError, held
 from cvxggm.inference.entries import critical_value
 from cvxggm.inference.multiple import DEFAULT_TEST, error_control
 from cvxggm.inference.network import Network
+from cvxggm.io.output import StrPath, atomic_output, check_output
 from cvxggm.plots.groups import split
 from cvxggm.report import content, methods, script
 from cvxggm.report.account import SUFFIXES, Account, describe, sentence

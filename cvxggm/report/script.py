@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from cvxggm.calls import source
-from cvxggm.data.sample import Sample
-from cvxggm.data.tables import read_table
 from cvxggm.groups.differences import Differences
+from cvxggm.io import read_table
+from cvxggm.sample.sample import Sample
 
 _WIDTH = 88
 

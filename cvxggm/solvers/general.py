@@ -10,8 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxggm.arrays import Array
-from cvxggm.data.checks import EXACT_FIT
+from cvxggm.arrays import EXACT_FIT, Array
 from cvxggm.errors import InputError, SolverError
 from cvxggm.programs.declaration import Declaration, evaluate
 from cvxggm.programs.lagrangian import lagrangian_report

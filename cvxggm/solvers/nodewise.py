@@ -7,13 +7,13 @@ from functools import singledispatch
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.programs.dantzig import Dantzig
 from cvxggm.programs.lasso import L1Regression
 from cvxggm.programs.refit import Refit
 from cvxggm.programs.regression import Regression, Regressions, Solved, moments
 from cvxggm.runtime import tiles
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import joined, solve
 from cvxggm.solvers.dantzig_native import dantzig_rows
 from cvxggm.solvers.fit import Fit, WarmStart

@@ -3,11 +3,11 @@
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.programs.penalized import SplitLikelihood, Values
 from cvxggm.programs.split import Split
 from cvxggm.runtime import blas, memory
 from cvxggm.runtime.matrices import guarded
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.admm import Admm, State, numbers
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.settings import Settings

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.data.sample import Sample
 from cvxggm.programs.lasso import L1Regression
 from cvxggm.programs.penalized import SplitRegressions, Values
 from cvxggm.programs.split import Split
 from cvxggm.runtime import memory
 from cvxggm.runtime.matrices import guarded
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.admm import Admm, State
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.settings import Settings

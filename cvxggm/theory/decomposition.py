@@ -15,7 +15,7 @@ from cvxggm.estimators.likelihood import (
 from cvxggm.estimators.nodewise import NodewiseDantzig, NodewiseLasso, NodewiseSqrtLasso
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
-from cvxggm.inference.result import Result
+from cvxggm.families.gaussian.result import Result
 from cvxggm.runtime import memory
 from cvxggm.spelling import Printable
 from cvxggm.theory.truth import (

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from cvxggm.arguments import check_count
-from cvxggm.data.sample import Sample
 from cvxggm.errors import ConvergenceWarning, CvxggmWarning, InferenceWarning, InputError, warn
 from cvxggm.runtime.blas import one_thread
 from cvxggm.runtime.parallel import Workers
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.settings import UnknownSolverError
 from cvxggm.theory import checks
 

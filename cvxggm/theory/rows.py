@@ -14,7 +14,7 @@ from cvxggm.estimators.program import universal
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.estimators.tuning import Validation
-from cvxggm.inference.infer import debias
+from cvxggm.families.gaussian.infer import debias
 from cvxggm.theory.replications import Draw, Method
 from cvxggm.theory.study import efficient_lengths, interval_scores, set_means
 

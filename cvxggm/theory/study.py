@@ -11,16 +11,16 @@ import pandas as pd
 
 from cvxggm.arguments import check_choice, check_count, check_fraction
 from cvxggm.arrays import Array
-from cvxggm.convex.result import ConvexNetwork
 from cvxggm.data.frames import FEWEST_ROWS
 from cvxggm.data.names import pair_positions
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.base import Estimator, check_estimator, job
+from cvxggm.families.convex.result import ConvexNetwork
+from cvxggm.families.gaussian.infer import infer
+from cvxggm.families.gaussian.result import Result
 from cvxggm.inference.entries import critical_value
-from cvxggm.inference.infer import infer
-from cvxggm.inference.result import Result
 from cvxggm.runtime.parallel import Workers
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.settings import Job, resolve
 from cvxggm.theory import checks
 from cvxggm.theory.replications import Design, Draw, simulate

@@ -7,10 +7,10 @@ import pandas as pd
 
 from cvxggm.arrays import Array
 from cvxggm.data.names import positions
-from cvxggm.data.sample import Sample
 from cvxggm.errors import InputError
 from cvxggm.estimators.solution import Solution
 from cvxggm.runtime.matrices import linalg
+from cvxggm.sample.sample import Sample
 from cvxggm.theory import checks
 
 

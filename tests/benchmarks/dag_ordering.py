@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 
 from cvxggm import theory
-from cvxggm.dag.ordering import default_max_parents, default_penalty, find_ordering
+from cvxggm.families.dag.ordering import default_max_parents, default_penalty, find_ordering
 
 
 def draw(p, n, rng):

@@ -18,7 +18,7 @@ import cvxggm as cg
 from cvxggm.cli.inputs import read_groups
 from cvxggm.cli.options import split
 from cvxggm.cli.parser import parse
-from cvxggm.data.tables.messages import option
+from cvxggm.io.messages import option
 
 
 def table_of(run):

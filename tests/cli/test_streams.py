@@ -13,7 +13,7 @@ import pyreadstat
 import pytest
 
 import cvxggm as cg
-from cvxggm.data.tables import source
+from cvxggm.io import source
 
 
 @pytest.fixture

@@ -15,10 +15,10 @@ from losses import BETA, d_trace, huber, logistic, off_diagonal, poisson, regres
 from scipy import optimize, special
 
 import cvxggm as cg
-from cvxggm.convex.model import Model
-from cvxggm.convex.solving import Point, _Fit
-from cvxggm.convex.step import Step
 from cvxggm.estimators.nodewise import pilot_settings
+from cvxggm.families.convex.solving import Point, _Fit
+from cvxggm.families.convex.step import Step
+from cvxggm.programs.model import Model
 from cvxggm.solvers.conic import Attempt
 from cvxggm.solvers.settings import Job, resolve
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import cvxggm as cg
 from cvxggm import theory
-from cvxggm.dag.assumptions import equal_variance_pvalue
+from cvxggm.checks.order import equal_variance_pvalue
 
 TRIANGLE = np.array([[0, 0.8, 0.5], [0, 0, 0.8], [0, 0, 0]])
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from cvxggm import theory
-from cvxggm.dag import greedy
-from cvxggm.dag.ordering import default_max_parents, default_penalty, find_ordering
 from cvxggm.errors import InputError, TooLargeError
+from cvxggm.families.dag import greedy
+from cvxggm.families.dag.ordering import default_max_parents, default_penalty, find_ordering
 
 both_searches = pytest.mark.parametrize("search", ["exact", "greedy"])
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cvxggm as cg
-from cvxggm.dag.ordering import find_ordering
+from cvxggm.families.dag.ordering import find_ordering
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,7 @@ def test_tiers_that_are_refused(path, order, message):
 def test_an_exported_graph_keeps_the_sign(path, tmp_path):
     import networkx as nx
 
-    from cvxggm.data.output import write_graphml
+    from cvxggm.io.output import write_graphml
 
     result = cg.infer_dag(path, solver="native")
     write_graphml(result.to_networkx(), tmp_path / "dag.graphml")

@@ -2,8 +2,8 @@ import warnings
 
 import pytest
 
-from cvxggm.data.tables import read_table
 from cvxggm.errors import DataWarning
+from cvxggm.io import read_table
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvxggm as cg
+from cvxggm.checks.missing_codes import missing_codes
 from cvxggm.cli import main
-from cvxggm.data.missing_codes import missing_codes
 
 
 def noise(n=200, p=20, seed=0):

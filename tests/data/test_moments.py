@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import cvxggm as cg
 from cvxggm import theory
-from cvxggm.data.moments.base import nearby_definite
+from cvxggm.moments.base import nearby_definite
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 THETA = theory.model1(10)[:4, :4]

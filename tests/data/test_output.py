@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvxggm.data.output import atomic_output, check_output, write_csv, write_graphml, write_xlsx
 from cvxggm.errors import DataWarning, InputError
+from cvxggm.io.output import atomic_output, check_output, write_csv, write_graphml, write_xlsx
 
 
 def read_rows(path):
@@ -153,7 +153,7 @@ def test_what_a_workbook_cannot_hold(tmp_path, monkeypatch):
     with pytest.warns(DataWarning, match="XML forbids"):
         write_xlsx(edges, path)
     assert list(openpyxl.load_workbook(path).active.values)[1:] == [("x\\x1by", "inf"), ("z", None)]
-    monkeypatch.setattr("cvxggm.data.spreadsheet.MAX_ROWS", 2)
+    monkeypatch.setattr("cvxggm.io.spreadsheet.MAX_ROWS", 2)
     with pytest.raises(InputError, match=r"this table has 2\. Write it as \.csv"):
         write_xlsx(edges.assign(source="a"), tmp_path / "long.xlsx")
     assert list(tmp_path.iterdir()) == [path]

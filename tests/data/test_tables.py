@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cvxggm.data.tables import read_table
 from cvxggm.errors import DataWarning, InputError
+from cvxggm.io import read_table
 
 TABLE = pd.DataFrame({"a": [1.5, 2.25, 0.5, 4], "b": [-3, 7.5, 1250.5, 2], "c": [4.0, 1, 9, 3]})
 BODY = "1.5,-3,4\n2.25,7.5,1\n0.5,1250.5,9\n4,2,3\n"
@@ -288,7 +288,7 @@ def test_floats_round_trip_exactly(read, values, marks):
 
 
 def test_full_precision_round_trips_without_python_per_cell(read, monkeypatch):
-    monkeypatch.setattr("cvxggm.data.tables.numbers.parse", None)
+    monkeypatch.setattr("cvxggm.io.numbers.parse", None)
     rng = np.random.default_rng(2)
     values = rng.normal(size=(30, 200)) * 10.0 ** rng.integers(-30, 30, 200)
     np.testing.assert_array_equal(read(pd.DataFrame(values).add_prefix("g").to_csv()), values)

@@ -10,8 +10,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from cvxggm.data.tables import read_table, source
 from cvxggm.errors import DataWarning, InputError, TooLargeError
+from cvxggm.io import read_table, source
 
 TEXT = "größe,café\r\n1.5,2\r\n3,4.125\r\n"
 ROWS = [["größe", "café"], [1.5, 2], [3, 4.125]]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvxggm.data.tables import read_table
 from cvxggm.errors import DataWarning
+from cvxggm.io import read_table
 
 
 def simulate(kind, n=60, p=5, rho=0.3, seed=0):

@@ -30,8 +30,8 @@ from stored_files import (
     zipped,
 )
 
-from cvxggm.data.tables import source
 from cvxggm.errors import InputError, TooLargeError
+from cvxggm.io import source
 
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 3)), columns=["größe", "b", "a"])
 TABLE.iloc[2, 1] = np.nan

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import cvxggm as cg
-from cvxggm.data import stepwise
+from cvxggm.selection import stepwise
 
 
 def pvalues(data, node, support):

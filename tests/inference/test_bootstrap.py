@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import cvxggm as cg
-from cvxggm.inference import bootstrap
+from cvxggm.inference import joint as bootstrap
 
 
 @pytest.fixture(scope="module")

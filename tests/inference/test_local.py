@@ -9,8 +9,8 @@ from scipy import sparse, stats
 
 import cvxggm as cg
 from cvxggm import theory
-from cvxggm.data.stepwise import padded
-from cvxggm.inference.neighbourhoods import Neighbourhoods
+from cvxggm.families.gaussian.neighbourhoods import Neighbourhoods
+from cvxggm.selection.stepwise import padded
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 

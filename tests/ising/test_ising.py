@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 
 import cvxggm as cg
 from cvxggm import theory
-from cvxggm.ising import assumptions
+from cvxggm.checks import binary as assumptions
 
 
 @pytest.fixture(scope="module")

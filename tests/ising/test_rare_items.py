@@ -8,7 +8,7 @@ import pytest
 from scipy import signal, special, stats
 
 import cvxggm as cg
-from cvxggm.ising import sparse_tables
+from cvxggm.families.ising import sparse_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:One value is very rare")
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cvxggm as cg
-from cvxggm.data.output import csv_text
+from cvxggm.io.output import csv_text
 
 
 def rows(page):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import cvxggm as cg
-from cvxggm.data import sample as sample_module
 from cvxggm.runtime import cluster, tiles
+from cvxggm.sample import sample as sample_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 distributed_options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -151,7 +151,11 @@ def test_a_cluster_gets_the_data_once_and_does_all_the_passes(data, client, monk
         result = cg.infer(data, se=se)
         assert_same(expected, result.edges())
     assert sent.count(tiles.Tiles) == 1
-    assert ran == {"cvxggm.solvers.nodewise", "cvxggm.data.stepwise", "cvxggm.inference.screening"}
+    assert ran == {
+        "cvxggm.solvers.nodewise",
+        "cvxggm.selection.stepwise",
+        "cvxggm.inference.screening",
+    }
     assert result.solution.sample._correlation is None
 
 

@@ -1,0 +1,1 @@
+"""Every refusal and caution that the data or a fit can give rise to."""

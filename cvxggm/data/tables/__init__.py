@@ -1,5 +1,0 @@
-"""Tables as people save them: file -> text -> rows -> layout -> numbers -> variables."""
-
-from cvxggm.data.tables.read import read_table
-
-__all__ = ["read_table"]

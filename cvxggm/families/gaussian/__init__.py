@@ -1,0 +1,1 @@
+"""Undirected Gaussian networks."""

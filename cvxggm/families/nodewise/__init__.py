@@ -1,0 +1,1 @@
+"""Networks made of one de-biased regression for each node."""

@@ -1,0 +1,1 @@
+"""Checked data: rows and names, with their moments and their dependence."""

@@ -1,0 +1,1 @@
+"""The choice of each node's neighbours, by stepwise regression."""
