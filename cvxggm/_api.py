@@ -24,19 +24,19 @@ from cvxggm.estimators.penalized import NodewisePenalized, PenalizedLikelihood
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.estimators.tuning import EBIC, CrossValidation, Tuning, Universal, Validation
+from cvxggm.families.base import Network
 from cvxggm.families.convex.infer import infer_convex
 from cvxggm.families.convex.result import ConvexResult
-from cvxggm.families.dag.result import DagResult, infer_dag
+from cvxggm.families.dag.infer import infer_dag
+from cvxggm.families.dag.result import DagResult
 from cvxggm.families.gaussian.infer import debias, infer
 from cvxggm.families.gaussian.result import Result
 from cvxggm.families.gaussian.solver_table import compare_solvers
 from cvxggm.families.ising.result import IsingResult, infer_ising
 from cvxggm.groups.compare import compare
-from cvxggm.groups.many import MultiComparison
-from cvxggm.groups.two import Comparison, IsingComparison
+from cvxggm.groups.results import Comparison, IsingComparison, MultiComparison, ParameterComparison
 from cvxggm.inference.estimates import Estimates
-from cvxggm.inference.joint import Simultaneous
-from cvxggm.inference.network import Network
+from cvxggm.inference.joint import JointTest, Simultaneous
 from cvxggm.io import read_table
 from cvxggm.programs.declaration import Declaration
 from cvxggm.programs.kkt import KKTReport

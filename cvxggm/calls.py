@@ -12,6 +12,7 @@ import numpy as np
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+Call = tuple[str, dict[str, str | None]]
 
 
 def recorded(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -32,6 +33,11 @@ def recorded(function: Callable[_P, _R]) -> Callable[_P, _R]:
         return result
 
     return record
+
+
+def call_of(result: Any) -> Call | None:
+    """Return what `recorded` left in a result. One that an early release stored has none."""
+    return vars(result).get("_call")
 
 
 def source(value: Any) -> str | None:

@@ -153,9 +153,9 @@ class DebiasedCovariance(EmpiricalCovariance):
         if self.fdr is not None:
             return _refitted(sample, edge_mask(self.result_.edges(self.fdr), sample.names, "edges"))
         solution = self.result_.solution
-        theta = solution._fit.theta.toarray()
+        theta = solution.fit.theta.toarray()
         symmetric = (theta + theta.T) / 2
-        if None in solution._fit.nodes and linalg.eigvalsh(symmetric)[0] > 0:
+        if None in solution.fit.nodes and linalg.eigvalsh(symmetric)[0] > 0:
             return symmetric
         return _refitted(sample, (theta != 0) | (theta.T != 0))
 
@@ -201,5 +201,5 @@ def _refitted(sample: Sample, edges: Array) -> Array:
     # With a singular Σ̂, the maximum runs off to infinity as neighbourhoods approach its rank.
     safe = sample.p <= sample.dof or support.sum(axis=0).max() <= sample.dof / 2
     refit = MaximumLikelihood(support) if safe else WeightedGraphicalLasso(known_zeros=~support)
-    theta = refit.solve(sample, "native")._fit.theta.toarray()
+    theta = refit.solve(sample, "native").fit.theta.toarray()
     return (theta + theta.T) / 2

@@ -2,6 +2,7 @@
 
 import sys
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import TextIO
 
@@ -38,6 +39,11 @@ def _spell(character: str, encoding: str) -> str:
             if form and form.encode(encoding):
                 return form
     return ascii(character)[1:-1]
+
+
+def outline(title: str, facts: Iterable[tuple[str, str]]) -> str:
+    """Lay out a summary: a title over a line for each fact."""
+    return "\n".join([title, *(f"  {key:<10} {text}" for key, text in facts)])
 
 
 class Printable:

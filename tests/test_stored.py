@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import cvxggm as cg
-from cvxggm import storage
+from cvxggm import storable
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")  # as when stored
 FOLDER = Path(__file__).parent / "stored"
@@ -49,7 +49,7 @@ def check_whole(result, table):
         problem = result.solution_for(result.order[-1]).problem(result.order[-1])
     else:
         solution = result.solution
-        problem = solution.problem(solution._fit.nodes[0])
+        problem = solution.problem(solution.fit.nodes[0])
         estimator = solution.estimator
         if isinstance(estimator, cg.NodewiseDantzig):  # stored under an earlier default λ
             estimator = cg.NodewiseDantzig(solution.lam)
@@ -118,7 +118,7 @@ def test_a_users_class_opens_after_numpy_has_renamed_its_private_types(release, 
 
 
 def test_a_later_format_is_refused(monkeypatch):
-    monkeypatch.setattr(storage, "VERSION", storage.VERSION + 1)
+    monkeypatch.setattr(storable, "VERSION", storable.VERSION + 1)
     payload = pickle.dumps(cg.EBIC())
     monkeypatch.undo()
     with pytest.raises(cg.InputError, match="later release"):

@@ -8,11 +8,12 @@ from scipy import optimize
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.families.ising.regressions import Patterns
-from cvxggm.families.ising.sparse_tables import cells
-from cvxggm.sample.sample import Sample
+from cvxggm.checks.subject import Sample
+from cvxggm.data.names import Names
+from cvxggm.data.patterns import Patterns
 
 _RARE = 10  # the usual least number of events for one logistic coefficient
+_FEWEST = 5
 _CHANCE = 0.01  # of a false alarm
 
 
@@ -31,7 +32,7 @@ def rare_value_notes(sample: Sample, patterns: Patterns) -> Iterator[str]:
 def separation_notes(sample: Sample, patterns: Patterns, coefficients: Array) -> Iterator[str]:
     """Yield a note naming the variables that others predict without error, for some rows or all."""
     names, pairs = sample.names, ~np.eye(sample.p, dtype=bool)
-    observed, expected = cells(*patterns.counted(sample.n))
+    observed, expected = patterns.cells()
     # Rare values often miss each other by chance, with a probability of about exp(−expected).
     telling = expected * sample.effective_n / sample.n > np.log(pairs.sum() / 2 / _CHANCE)
     empty, surprising = (((observed == 0) & x).any(axis=0) & pairs for x in (True, telling))
@@ -44,6 +45,16 @@ def separation_notes(sample: Sample, patterns: Patterns, coefficients: Array) ->
             f"Perfect separation of {listing(found, 5)}: some combination of their values never "
             f"occurs, so the likelihood has no finite maximum for their couplings, and the "
             f"data give their sign but not their size. Merge such columns, or leave one out."
+        )
+
+
+def sum_notes(names: Names, fewest: Array) -> Iterator[str]:
+    """Yield a note on the centralities of nodes whose rarest cell with another is this small."""
+    if (rare := np.flatnonzero(fewest < _FEWEST)).size:
+        yield (
+            f"{listing(names[j] for j in rare)} have pairs in which some combination of values is "
+            f"seen in fewer than about {_FEWEST} rows, so the intervals of their centralities are "
+            f"rough. Merge or leave out the rarest items."
         )
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from cvxggm.arrays import Array
+from cvxggm.checks.subject import Sample
 from cvxggm.errors import InputError
-from cvxggm.sample.sample import Sample
 
 _ALARM = 0.01
 _REMEDY = "Pass a known order= (--order), or the error variances= up to a constant (--variances)."
@@ -34,7 +34,7 @@ def equal_variance_pvalue(variances: Array, dof: Array, n: int) -> float:
 def ordering_notes(sample: Sample, known: Array, variances: Array, pvalue: float) -> Iterator[str]:
     """Yield the reasons to doubt an estimated order, given residual variances over `known` ones."""
     # Sample variances differ by chance far more than this, unless somebody made them equal.
-    if np.ptp(2 * np.log(sample.scale) - np.log(known)) < min(1e-3 * (sample.p - 1), 1e-2):
+    if np.ptp(2 * np.log(sample.moments.scale) - np.log(known)) < min(1e-3 * (sample.p - 1), 1e-2):
         yield (
             "The data look standardised. That erases the differences in variance from which the "
             "order is read, so the directions are arbitrary. Use the data in their own units, or "

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxggm.arguments import listing
 from cvxggm.errors import InputError
-from cvxggm.families.convex.step import Step
+from cvxggm.programs.expansion import Expansion, Step
 
 _FEWEST_ROWS = 5  # a mean of five normal values, with its sandwich error, covers 85%
 
@@ -14,20 +14,20 @@ _FEWEST_ROWS = 5  # a mean of five normal values, with its sandwich error, cover
 class Profiles:
     """Each entry is moved two standard errors from θ̂, and the others follow it along M."""
 
-    def __init__(self, step: Step) -> None:
-        model, self.step = step.model, step
+    def __init__(self, at: Expansion, step: Step) -> None:
+        model, self.exact, self.smooth = at.model, step.exact, at.model.own_hessian is None
         self.names = np.array(model.labels())
-        se = step.scores[model.leading].std(axis=1) / np.sqrt(step.n)
+        se = step.influence.std(axis=1) / np.sqrt(at.n)
         moves = step.inverse / np.diag(step.inverse) * 2 * se
-        centre, shifts = model.values(step.theta), (model.basis @ moves).T
-        self.up, self.down = (model.values_at(step.theta + k * shifts) - centre for k in (1, -1))
-        self.tilt = step.bias @ moves
-        self.expected = np.sum(moves * (step.hessian @ moves), axis=0)
+        centre, shifts = model.values(at.theta), (model.basis @ moves).T
+        self.up, self.down = (model.values_at(at.theta + k * shifts) - centre for k in (1, -1))
+        self.tilt = at.bias @ moves
+        self.expected = np.sum(moves * (at.hessian @ moves), axis=0)
 
     def check_minimum(self) -> None:
         """Refuse a θ̂ from which the loss still falls, once the penalty's pull is counted."""
         rise = np.minimum(self.up.mean(axis=1) + self.tilt, self.down.mean(axis=1) - self.tilt)
-        if self.step.exact and (falling := rise <= 0).any():
+        if self.exact and (falling := rise <= 0).any():
             raise InputError(
                 f"The loss keeps falling along {listing(self.names[falling])}, as under perfect "
                 f"separation or for a group with no events, so θ̂ is no minimum. Leave out or merge "
@@ -49,7 +49,7 @@ class Profiles:
             )
         ratio = bends.mean(axis=1) / self.expected[inside]
         uneven = ~few & ((ratio < 1 / 2) | (ratio > 2))
-        if uneven.any() and self.step.model.own_hessian is None:
+        if uneven.any() and self.smooth:
             yield (
                 f"The loss is far from quadratic over the intervals of {listing(names[uneven])}, "
                 f"so those cannot be trusted. Use a smoother loss, such as cp.huber with a larger "

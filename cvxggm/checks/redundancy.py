@@ -1,6 +1,6 @@
 """Columns that are linear functions of others, exactly or up to the data's rounding."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -12,6 +12,7 @@ from cvxggm.arguments import listing
 from cvxggm.arrays import EXACT_FIT, Array
 from cvxggm.data.names import Names
 from cvxggm.errors import InputError
+from cvxggm.moments.base import Moments
 from cvxggm.runtime import blas
 from cvxggm.runtime.matrices import linalg
 
@@ -29,15 +30,15 @@ class Columns:
     scale: Array
     given: Array | None = None
 
-    def check(self, standardized: Array | None, correlation: Callable[[], Array], dof: int) -> None:
+    def check(self, moments: Moments, dof: int) -> None:
         """Refuse dependent columns. With p > n only copies and grand totals can be told."""
         if dof >= len(self.names):
-            relations = list(self._in_full(correlation(), dof))
+            relations = list(self._in_full(moments.correlation, dof))
+        elif moments.rows is None:
+            relations = list(_copies(moments.correlation))
         else:
             with blas.one_thread():
-                relations = list(_copies(correlation() if standardized is None else standardized))
-                if standardized is not None:
-                    relations += self._totals(standardized)
+                relations = [*_copies(moments.rows), *self._totals(moments.rows)]
         if relations:
             self.refuse(relations)
 

@@ -12,6 +12,7 @@ from cvxggm.arrays import Array
 from cvxggm.checks.missing_codes import missing_codes
 from cvxggm.data.frames import is_numeric
 from cvxggm.data.observations import Observations
+from cvxggm.errors import DataWarning, warn
 from cvxggm.io.messages import option
 from cvxggm.moments.composition import is_closed
 from cvxggm.selection import stepwise
@@ -37,6 +38,18 @@ def in_table(data: Observations, transform: str | None) -> Iterator[str]:
     elif transform != "clr":
         yield from _proportion_notes(data.values) or _item_notes(data)
         yield from _group_notes(data)
+
+
+def warn_if_covariance(values: Array) -> None:
+    """Warn if the rows seem to be those of a covariance matrix."""
+    square = values.shape[0] == values.shape[1]
+    if square and np.allclose(values, values.T, rtol=1e-6, atol=0):
+        question = Advice(
+            "The data are a square symmetric matrix, but each row was read as an observation.",
+            " For a covariance or correlation matrix use Sample.from_covariance(matrix, n) "
+            "(--covariance N).",
+        )
+        warn(question, DataWarning)
 
 
 def _proportion_notes(values: Array) -> list[str]:

@@ -26,6 +26,7 @@ CHOICES = (
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _NAMES: dict[str, Any] = _LIST | {"metavar": "NAME"}
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
+_SE: dict[str, Any] = {"choices": ("gaussian", "sandwich")}
 _LAM = "the penalty: a number, or the rule universal (default), cv or ebic"
 _TABLES = ".csv, .tsv (either with .gz), .xlsx, or - for CSV on standard output"
 _JOBS = "the number of parallel workers; -1 for all cores"
@@ -37,7 +38,7 @@ def gaussian_model(parser: ArgumentParser) -> None:
     _method(add, METHODS, "refit")
     add("--lam", type=_penalty, help=_LAM)
     add("--tau", choices=("hat", "tilde"), help="the noise level of sqrt-lasso, lasso and dantzig")
-    add("--se", choices=("gaussian", "sandwich"), help="sandwich errors need no normality")
+    add("--se", **_SE, help="sandwich errors need no normality")
     _solving(add)
 
 
@@ -90,6 +91,7 @@ def dag_model(parser: ArgumentParser) -> None:
     add("--l0-lam", type=float, metavar="LAM", help="each edge of the l0 graph costs its square")
     add("--max-parents", type=int, metavar="K", help="the most parents of a node in the l0 graph")
     add("--search", choices=("auto", "exact", "greedy"), help="auto is exact up to 15 variables")
+    add("--se", **_SE, help="sandwich errors allow noise that depends on the parents")
     _method(add, NODEWISE, "sqrt-lasso")
     add("--lam", type=_penalty, help=_LAM)
     _solving(add)
@@ -98,7 +100,7 @@ def dag_model(parser: ArgumentParser) -> None:
 def ising_model(parser: ArgumentParser) -> None:
     """Add the arguments of `infer_ising`."""
     add = parser.add_argument_group("model").add_argument
-    add("--lam", type=_penalty, help="the penalty: a number, or universal (default)")
+    add("--lam", type=_penalty, help=_LAM)
     _solving(add)
 
 
@@ -116,7 +118,7 @@ def edges(parser: ArgumentParser) -> None:
     add("--top", type=int, metavar="K", help="how many edges the summary lists (default 10)")
 
 
-def outputs(parser: ArgumentParser, *, centrality: bool, page: bool) -> None:
+def outputs(parser: ArgumentParser, *, page: bool) -> None:
     """Add the files to write."""
     add = parser.add_argument_group("output").add_argument
     add(
@@ -142,16 +144,18 @@ def outputs(parser: ArgumentParser, *, centrality: bool, page: bool) -> None:
     )
     add("--around", **_NAMES, help="draw only these nodes and their neighbours")
     add("--dpi", type=float, help="the dots per inch of a figure (default 150)")
-    users = "a report, --plot" + " and --centrality" * centrality
-    add("--groups", metavar="FILE", help=f"group the nodes of {users}; two columns: name, group")
-    if centrality:
-        add(
-            "--centrality",
-            **_LIST,
-            metavar="FILE",
-            help="write each node's centralities: a table as for --out, or a figure as for --plot",
-        )
-        add("--versus", metavar="NAME", help="test each node's centralities against this one's")
+    add(
+        "--groups",
+        metavar="FILE",
+        help="group the nodes of a report, --plot and --centrality; two columns: name, group",
+    )
+    add(
+        "--centrality",
+        **_LIST,
+        metavar="FILE",
+        help="write each node's centralities: a table as for --out, or a figure as for --plot",
+    )
+    add("--versus", metavar="NAME", help="test each node's centralities against this one's")
 
 
 def sample(parser: ArgumentParser, *, gaussian: bool, latent: bool, many: bool) -> None:

@@ -13,8 +13,8 @@ from cvxggm.cli import console
 from cvxggm.cli.options import given, refuse, split
 from cvxggm.cli.parser import UsageError
 from cvxggm.errors import InputError
+from cvxggm.families.base import Network
 from cvxggm.inference.multiple import error_control
-from cvxggm.inference.network import Network
 from cvxggm.io import output
 from cvxggm.report.account import SUFFIXES, Account
 

@@ -149,11 +149,10 @@ def build() -> tuple[argparse.ArgumentParser, dict[str, Any]]:
     for each in (report, infer, demo):
         flags.local_test(each)
     flags.dag_model(dag)
-    dag.set_defaults(centrality=None, versus=None)
     flags.ising_model(ising)
     for each in (report, infer, demo, compare, dag, ising):
         flags.edges(each)
-        flags.outputs(each, centrality=each is not dag, page=each is report)
+        flags.outputs(each, page=each is report)
     for each in (report, infer, compare, dag, ising):
         flags.sample(
             each,

@@ -82,7 +82,7 @@ def _sample(args: Namespace, script: Script) -> cg.Sample:
 
 def _infer(args: Namespace, script: Script) -> Task:
     infer, sample = _inference(args), _sample(args, script)
-    return Task(sample.names, partial(infer, sample), notes=sample._notes)
+    return Task(sample.names, partial(infer, sample), notes=sample.record.notes)
 
 
 def _demo(args: Namespace, script: Script) -> Task:
@@ -160,7 +160,7 @@ def _parts(args: Namespace, script: Script) -> Iterator[tuple[str, Callable[[], 
 
 def _dag(args: Namespace, script: Script) -> Task:
     estimator, sample = options.estimator(args), _sample(args, script)
-    known = given(args, "l0_lam", "max_parents", "search", *_SOLVING)
+    known = given(args, "l0_lam", "max_parents", "search", "se", *_SOLVING)
     if args.order:
         known["order"] = options.order(args.order, sample.names)
     if args.variances:
@@ -174,8 +174,6 @@ def _ising(args: Namespace, script: Script) -> Task:
 
 
 def _ising_inference(args: Namespace) -> Callable[[Any], cg.Network]:
-    if args.lam in ("cv", "ebic"):
-        raise UsageError(f"--lam {args.lam} does not apply to ising; give a number, or universal.")
     known = options.penalty(args) | given(args, "missing", "serial", "clusters", *_SOLVING)
     return partial(cg.infer_ising, **known)
 

@@ -48,6 +48,29 @@ def split_covariates(
     return own, table.astype(dict.fromkeys(named, "category"))
 
 
+def split_clusters(frame: pd.DataFrame, clusters: Any) -> tuple[list[Any], pd.DataFrame]:
+    """Return the columns that only label clusters, and the labels as a table of one column."""
+    if clusters is None:
+        return [], pd.DataFrame(index=frame.index)
+    if isinstance(clusters, list) and len(clusters) == 1:
+        [clusters] = clusters
+    if not pd.api.types.is_list_like(clusters) or (
+        isinstance(clusters, tuple) and clusters in frame
+    ):
+        if clusters in frame.columns:
+            return [clusters], frame[[clusters]]
+        if clusters not in frame.index.names:
+            raise InputError(
+                f"clusters must be a column's name or a label per row; the data have no column "
+                f"{clusters!r}, only {listing(frame.columns)}."
+            )
+        clusters = frame.index.get_level_values(clusters).to_numpy()
+    labels = beside(frame, clusters, "cluster labels")
+    if labels.shape[1] != 1:
+        raise InputError("clusters takes one label per row. For nested clusters, give the outer.")
+    return [], labels.set_axis(["the cluster labels"], axis=1).set_axis(frame.index)
+
+
 def _listed(value: Any, frame: pd.DataFrame) -> Any:
     """Make a list of a lone name, which is a tuple where the columns had several levels."""
     lone = isinstance(value, tuple) and pd.api.types.is_hashable(value) and value in frame.columns

@@ -76,8 +76,13 @@ def edge_mask(edges: Any, names: Names, what: str) -> Array:
     return mask
 
 
-def pair_positions(pairs: Any, names: Names, what: str) -> tuple[Array, Array]:
-    """Return the positions of both ends of pairs of names, or of the rows of an edge table."""
+def pair_positions(
+    pairs: Any, names: Names, what: str, columns: Names | None = None
+) -> tuple[Array, Array]:
+    """Return the positions of both ends of pairs of names, or of the rows of an edge table.
+
+    The second ends are among `columns`, if those differ from the names.
+    """
     if _is_edge_table(pairs):
         pairs = pairs[["source", "target"]]
     try:
@@ -90,7 +95,10 @@ def pair_positions(pairs: Any, names: Names, what: str) -> tuple[Array, Array]:
             f"{what} must be pairs of names or an edge table (or, for an estimator, a "
             f"{len(names)}×{len(names)} boolean matrix)."
         )
-    ends = positions(names, [name for pair in listed for name in pair], what)
+    keys = [name for pair in listed for name in pair]
+    if columns is not None and columns != names:
+        return positions(names, keys[::2], what), positions(columns, keys[1::2], what)
+    ends = positions(names, keys, what)
     return ends[::2], ends[1::2]
 
 

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxggm.advice import Advice
 from cvxggm.arguments import check_choice, check_fraction, listing
 from cvxggm.arrays import Array
 from cvxggm.data import adjust, frames
 from cvxggm.data.names import Names, positions
 from cvxggm.errors import DataWarning, InputError, warn
-from cvxggm.runtime.matrices import guarded
-from cvxggm.sample.dependence import split_clusters
 
 GAPS = ("fiml", "pairwise")  # the ways to keep an incomplete row
 _FEW_VALUES = 11  # as on a scale from 0 to 10
 _MOST_CATEGORIES = 30
-_FEWEST_TOGETHER = 4
 
 
 @dataclass
@@ -47,7 +43,7 @@ class Observations:
         """Split off the labels and covariates, and leave out the rows that cannot be used."""
         check_choice("missing", missing, ("error", "drop", *GAPS))
         frame = frames.as_frame(data)
-        labelling, labels = split_clusters(frame, clusters)
+        labelling, labels = adjust.split_clusters(frame, clusters)
         adjusting, covariates = adjust.split_covariates(frame, covariates, categorical)
         if labelling or adjusting:
             frame = frame.drop(columns=[*labelling, *adjusting])
@@ -65,34 +61,10 @@ class Observations:
         values = np.ascontiguousarray(values[keep])  # always a copy, so ours to change
         return cls(names, values, items, covariates[keep], labels, keep, frame.index[keep])
 
-    def gap_notes(self) -> list[str]:
-        """Refuse pairs that are hardly seen together, and name the columns that are hardly seen."""
-        seen, names = np.isfinite(self.values).astype(float), self.names
-        counts, n = seen.sum(axis=0), len(seen)
-        if (bare := counts < _FEWEST_TOGETHER).any():
-            raise InputError(
-                f"These columns have fewer than {_FEWEST_TOGETHER} values: "
-                f"{listing(names[j] for j in np.flatnonzero(bare))}. Leave them out."
-            )
-        together = guarded(np.matmul, seen.T, seen)
-        if (apart := np.argwhere(np.triu(together < _FEWEST_TOGETHER))).size:
-            raise InputError(
-                f"These variables are never seen together, or in fewer than {_FEWEST_TOGETHER} "
-                f"rows, so nothing shows how they are related: "
-                f"{listing(f'{names[i]} and {names[j]}' for i, j in apart)}. Leave out one of each."
-            )
-        if (sparse := counts < max(0.2 * n, min(20, n / 2))).any():
-            return [
-                f"{listing(names[j] for j in np.flatnonzero(sparse))} are nearly all missing (as "
-                f"few as {counts.min():.0f} values in {n} rows), which makes the intervals of "
-                f"their neighbours long and unreliable too. Leave them out."
-            ]
-        if (thin := np.argwhere(np.triu(together < min(20, n / 4)))).size:
-            return [
-                f"{listing(f'{names[i]} and {names[j]}' for i, j in thin)} are seen together in as "
-                f"few as {together.min():.0f} rows, so their intervals cannot be trusted."
-            ]
-        return []
+    @property
+    def items(self) -> Names:
+        """The names of the ordinal columns."""
+        return [self.names[j] for j in np.flatnonzero(self.ordinal)]
 
 
 def _items(frame: pd.DataFrame, ordinal: Any) -> tuple[pd.DataFrame, Array]:
@@ -143,15 +115,3 @@ def _prevalent(frame: pd.DataFrame, least: float | None) -> pd.DataFrame:
             DataWarning,
         )
     return frame.loc[:, ~rare]
-
-
-def warn_if_covariance(values: Array) -> None:
-    """Warn if the rows seem to be those of a covariance matrix."""
-    square = values.shape[0] == values.shape[1]
-    if square and np.allclose(values, values.T, rtol=1e-6, atol=0):
-        question = Advice(
-            "The data are a square symmetric matrix, but each row was read as an observation.",
-            " For a covariance or correlation matrix use Sample.from_covariance(matrix, n) "
-            "(--covariance N).",
-        )
-        warn(question, DataWarning)

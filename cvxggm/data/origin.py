@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cvxggm.arrays import Array
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True, eq=False)

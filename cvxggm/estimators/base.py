@@ -3,8 +3,9 @@
 import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+from cvxggm.data.kinds import COVARIANCE, OBSERVED, Part
 from cvxggm.errors import InputError
 from cvxggm.estimators.equality import ByValue
 from cvxggm.estimators.parts import Parts
@@ -12,9 +13,10 @@ from cvxggm.estimators.solution import Solution
 from cvxggm.sample.sample import Sample, as_sample
 from cvxggm.solvers.attempts import convergence_notes
 from cvxggm.solvers.settings import Job, resolve
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 logger = logging.getLogger("cvxggm")
+GAUSSIAN = Part("infer", OBSERVED | {COVARIANCE})
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Estimator(ByValue, Storable, ABC):
 
     To write your own, subclass `ColumnEstimator` or `MatrixEstimator`.
     """
+
+    _methods: ClassVar[str] = "a convex program of our own ({name})"  # in a methods text
 
     @abstractmethod
     def _parts(self) -> Parts:
@@ -57,6 +61,7 @@ class Estimator(ByValue, Storable, ABC):
         ConvergenceWarning
             If the KKT residual is above the tolerance.
         """
+        GAUSSIAN.check_options(options)
         sample = as_sample(data)
         settings = resolve(job(self, sample), solver, **options)
         with convergence_notes() as missed:
@@ -65,6 +70,18 @@ class Estimator(ByValue, Storable, ABC):
         solution = Solution(self, sample, lam, solver, tuning, fit, tuple(missed))
         logger.info("%s by %s: %r", settings.job.name, solver, solution.kkt)
         return solution
+
+
+def parts_of(estimator: Estimator) -> Parts:
+    """Return an estimator's program, rule and target."""
+    return estimator._parts()
+
+
+def in_words(estimator: Estimator) -> str:
+    """Name an estimator for a methods text."""
+    if getattr(estimator, "support", None) is not None:
+        return f"{estimator._methods.partition(' of ')[0]} on given edges"
+    return estimator._methods.format(name=type(estimator).__name__)
 
 
 def job(estimator: Estimator, sample: Sample) -> Job:

@@ -62,10 +62,12 @@ def nodewise_ebic(theta: sparse.csc_array, sample: Sample, gamma: float) -> Arra
     """Return n·log τ̂² + k·(log n + 2γ log p) for each node."""
     price = np.log(sample.effective_n) + 2 * gamma * np.log(sample.p)
     sizes = support_sizes(theta)
-    variance = np.maximum(residual_variance(theta, sample._gram), EXACT_FIT)
+    variance = np.maximum(residual_variance(theta, sample.moments.gram), EXACT_FIT)
     score = sample.effective_n * np.log(variance) + sizes * price
     # With p > n the score falls without bound as a fit nears interpolation.
-    return np.where((sample.p > sample._freedom) & (sizes > sample._freedom / 2), np.inf, score)
+    return np.where(
+        (sample.p > sample.effective_dof) & (sizes > sample.effective_dof / 2), np.inf, score
+    )
 
 
 class Layout(NamedTuple):

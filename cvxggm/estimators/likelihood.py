@@ -47,7 +47,7 @@ class L1Likelihood(Program):
             lam = np.max(rule.lam) if isinstance(rule, Fixed) else universal(sample)
             seconds *= max(1.0, values[-1] / max(values[0] + lam, 1e-12) / 50)
         return Job(
-            name, cp.SCS, True, (1 + rule._fits) * seconds, NATIVE, self._advice(sample, rule)
+            name, cp.SCS, True, (1 + rule.fits) * seconds, NATIVE, self._advice(sample, rule)
         )
 
     def _advice(self, sample: Sample, rule: Rule) -> str:
@@ -121,6 +121,8 @@ class GraphicalLasso(_Penalized):
         Entries held at zero.
     """
 
+    _methods = "the graphical Lasso (Friedman et al., 2008)"
+
     def _parts(self) -> Parts:
         return Parts(L1Likelihood(True, self.known_zeros), as_rule(self.lam))
 
@@ -134,6 +136,8 @@ class WeightedGraphicalLasso(_Penalized):
     lam, known_zeros
         As in `GraphicalLasso`.
     """
+
+    _methods = "the graphical Lasso (Friedman et al., 2008), weighted by the standard deviations"
 
     def _parts(self) -> Parts:
         return Parts(L1Likelihood(False, self.known_zeros), as_rule(self.lam))
@@ -152,6 +156,8 @@ class NormalizedGraphicalLasso(_Penalized):
         As in `GraphicalLasso`.
     """
 
+    _methods = "the graphical Lasso (Friedman et al., 2008) on the correlations"
+
     def _parts(self) -> Parts:
         program = L1Likelihood(False, self.known_zeros)
         return Parts(program, as_rule(self.lam), Shrunken(standardized=True))
@@ -168,6 +174,8 @@ class MaximumLikelihood(Estimator):
     """
 
     support: Any = None
+
+    _methods = "Gaussian maximum likelihood"
 
     def _parts(self) -> Parts:
         return Parts(L1Likelihood(support=self.support), Fixed(0.0))

@@ -47,12 +47,12 @@ class Nodewise(Program):
             f"{name} on {sample.p:,} variables",
             f"Keep fewer variables, such as the most variable ones: memory grows as {growth}.",
         )
-        fits = 1 + rule._fits + self.pilots(rule)
+        fits = 1 + rule.fits + self.pilots(rule)
         return Job(name, self.conic, True, fits * regression_seconds(sample.p))
 
     def tiled(self, sample: Sample) -> bool:
         """Tell whether the fit will do without R̂."""
-        return sample._tiled and self.regression.tiled
+        return sample.moments.tiled and self.regression.tiled
 
     def peak(self, sample: Sample, rule: Rule) -> float:
         """Count the numbers that the fit and its inference will hold at once, beyond the sample."""
@@ -61,7 +61,7 @@ class Nodewise(Program):
         fold = (p**2 + 3 * rows * p) * isinstance(rule, CrossValidation)
         if self.tiled(sample):
             return p * (4 * rows + _PER_VARIABLE) + 4 * rows * p * bool(fold)
-        return p**2 * (sample._correlation is None) + max(residuals, fold)
+        return p**2 * (not sample.moments.formed) + max(residuals, fold)
 
     def pilots(self, rule: Rule) -> int:
         """Count the square-root Lassos that must come first."""
@@ -76,7 +76,7 @@ class Nodewise(Program):
     ) -> cp.Problem:
         others = np.delete(np.arange(sample.p), j)
         memory.require(4 * sample.p**2, "This node's full problem", "Use fewer variables.")
-        if sample.standardized is None or sample._moments or sample.n > sample.p:
+        if sample.standardized is None or not sample.moments.plain or sample.n > sample.p:
             factor = square_root(sample.correlation)
         else:
             factor = sample.standardized / np.sqrt(len(sample.standardized))
@@ -131,6 +131,8 @@ class NodewiseSqrtLasso(_NodewiseEstimator):
         The noise level: τ̂² = ‖r‖²/n, or τ̃² = Xⱼᵀr/n.
     """
 
+    _methods = "nodewise square-root Lasso regressions (Belloni et al., 2011)"
+
     def _parts(self) -> Parts:
         return Parts(Nodewise(SqrtLasso, self.tau), as_rule(self.lam))
 
@@ -147,6 +149,8 @@ class NodewiseLasso(_NodewiseEstimator):
         As in `NodewiseSqrtLasso`.
     """
 
+    _methods = "nodewise Lasso regressions (Meinshausen and Bühlmann, 2006)"
+
     def _parts(self) -> Parts:
         return Parts(NoiseScaled(Lasso, self.tau), as_rule(self.lam))
 
@@ -162,6 +166,8 @@ class NodewiseDantzig(_NodewiseEstimator):
     tau : {"hat", "tilde"}
         As in `NodewiseSqrtLasso`.
     """
+
+    _methods = "nodewise Dantzig selectors (Candès and Tao, 2007)"
 
     def _parts(self) -> Parts:
         # At the Lasso's own λ it shrinks further, since every Lasso solution is feasible for it.

@@ -22,5 +22,5 @@ class Parts:
 
     def solve(self, sample: Sample, settings: Settings) -> tuple[float | Array, Tuning | None, Fit]:
         """Choose λ, solve the program and certify the answer."""
-        lam, tuning = self.rule._choose(GaussianPath(sample, *self.program.tuned(sample, settings)))
+        lam, tuning = self.rule.choose(GaussianPath(sample, *self.program.tuned(sample, settings)))
         return lam, tuning, self.program.checked_fit(sample, lam, settings)

@@ -8,22 +8,21 @@ from scipy import sparse
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.checks import columns as checks
+from cvxggm.checks import columns
 from cvxggm.data import frames
 from cvxggm.data.names import aligned, positions
 from cvxggm.errors import InputError
 from cvxggm.estimators.criteria import COLUMNS
 from cvxggm.estimators.program import Program
-from cvxggm.estimators.tuning import Curve, Path
-from cvxggm.moments.base import Moments, nearby_definite
+from cvxggm.estimators.tuning import Curve, Path, Scored
+from cvxggm.moments.base import FromMatrix, Moments, nearby_definite
+from cvxggm.moments.complete import Complete
 from cvxggm.runtime import tiles
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.sample import views
 from cvxggm.sample.sample import Sample
-from cvxggm.solvers.attempts import loosened
-from cvxggm.solvers.conic import NoSolutionError
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.settings import Settings
-from cvxggm.variances.independent import Variance
 
 
 class GaussianPath(Path):
@@ -42,28 +41,26 @@ class GaussianPath(Path):
     def span(self) -> tuple[float, float]:
         sample, units, largest = self.sample, self.program.penalty_units(self.sample), 0.0
         for block in column_blocks(sample.p, tiles.WIDTH):
-            rows = np.abs(sample._gram[block]) * np.outer(units[block], units)
+            rows = np.abs(sample.moments.gram[block]) * np.outer(units[block], units)
             rows[np.arange(len(block)), block] = 0.0
             largest = max(largest, float(rows.max()))
         # With p > n, fits below a quarter of λ₀ interpolate.
-        return largest, (0.05 if sample.p < sample._freedom else 0.25) * np.min(self.universal())
-
-    def rows(self) -> tuple[int, Variance | None]:
-        return len(self.sample._observations("CrossValidation")), self.sample._variance
+        return largest, (0.05 if sample.p < sample.effective_dof else 0.25) * np.min(
+            self.universal()
+        )
 
     def held_out(self, rows: Array, grid: Array) -> Curve:
-        sample, data = self.sample, self.sample._observations("CrossValidation")
-        if sample._moments is not None:
-            return self._held_out_moments(sample._moments, rows, grid)
+        sample, data = self.sample, self.sample.moments.rows
+        if not sample.moments.plain:
+            return self._held_out_moments(sample.moments, rows, grid)
         train = np.delete(data, rows, axis=0)
         # A column that is constant in this fold keeps its overall variance, and has no edges.
-        constant = checks.constant_columns(train)
+        constant = columns.constant_columns(train)
         mean = train.mean(axis=0) if sample.centered else 0.0
         train = (train - mean) * ~constant
         spread = np.where(constant, 1.0, np.sqrt(np.mean(train**2, axis=0)))
-        fold = Sample(
-            sample.names, len(train), sample.scale * spread, train / spread, sample.centered
-        )
+        moments = Complete(train / spread, sample.scale * spread)
+        fold = Sample(sample.names, len(train), moments, sample.centered)
         test, score = (data[rows] - mean) / spread, self.program.layout.held_out
         path = GaussianPath(fold, self.program, self.settings.serial())
         scores, failures = path._scores(grid, lambda theta: score(theta, test, spread))
@@ -79,10 +76,8 @@ class GaussianPath(Path):
         train = (n * moments.correlation - len(rows) * test) / (n - len(rows))
         spread = np.sqrt(np.maximum(np.diag(train), 1e-6))
         units = np.outer(spread, spread)
-        correlation = nearby_definite(train / units)
-        fold = Sample(
-            sample.names, n - len(rows), sample.scale * spread, None, _correlation=correlation
-        )
+        moments = FromMatrix(nearby_definite(train / units), sample.scale * spread)
+        fold = Sample(sample.names, n - len(rows), moments)
         path = GaussianPath(fold, self.program, self.settings.serial())
         score = self.program.layout.validation
         return path._scores(grid, lambda theta: score(theta, test / units))
@@ -93,7 +88,7 @@ class GaussianPath(Path):
         positions(sample.names, fresh.names, "The validation set")
         if absent := set(sample.names) - set(fresh.names):
             raise InputError(f"The validation set lacks the variables {listing(absent)}.")
-        fresh = fresh._select(positions(fresh.names, sample.names, "The data"))
+        fresh = views.among(fresh, positions(fresh.names, sample.names, "The data"))
         covariance = fresh.covariance / np.outer(sample.scale, sample.scale)
         return self._scores(grid, lambda theta: self.program.layout.validation(theta, covariance))
 
@@ -102,29 +97,19 @@ class GaussianPath(Path):
 
     def _scores(self, grid: Array, score: Callable[[sparse.csc_array], Array]) -> Curve:
         """Score the fits along the grid, each started from the last."""
-        sample, layout, settings = self.sample, self.program.layout, loosened(self.settings)
-        scores = np.full((len(grid), len(layout.nodes(sample.p))), np.inf)
-        failures, warm = [], WarmStart()
-        for row, lam in enumerate(settings.workers.track(grid, "penalties")):
-            try:
-                fit = self.program.fit(sample, float(lam), settings, warm)
-            except NoSolutionError as error:
-                scores[row] = np.nan
-                failures.append(f"at λ = {lam:.3g}: {error}".rstrip("."))
-                continue
-            saturated = layout.saturated(fit.theta, sample.dof)
-            missed = (fit.report.max(axis=1) > settings.tol) & ~saturated
-            scores[row] = np.select([saturated, missed], [np.inf, np.nan], score(fit.theta))
-            if missed.any():
-                failures.append(f"at λ = {lam:.3g}, {missed.sum()} solves missed their tolerance")
-            if saturated.all():
-                break
-        return scores, failures
+        warm = WarmStart()
+
+        def scored(lam: float, settings: Settings) -> Scored:
+            fit = self.program.fit(self.sample, lam, settings, warm)
+            saturated = self.program.layout.saturated(fit.theta, self.sample.dof)
+            return score(fit.theta), fit.report, saturated
+
+        return self.along(grid, scored)
 
 
 def _prepared_alike(sample: Sample, data: Any) -> Sample:
     """Prepare fresh observations as a sample's were."""
-    keywords, frame = sample._keywords or {}, frames.as_frame(data)
+    keywords, frame = sample.record.keywords, frames.as_frame(data)
     needed = keywords.get("covariates") or []
     if absent := [name for name in needed if name not in frame.columns]:
         raise InputError(

@@ -57,7 +57,7 @@ class _Penalized(Declared):
 
     def job(self, name: str, sample: Sample, rule: Rule) -> Job:
         job = super().job(name, sample, rule)
-        job = job._replace(seconds=(1 + rule._fits) * self.seconds(sample.p))
+        job = job._replace(seconds=(1 + rule.fits) * self.seconds(sample.p))
         try:
             split = self.read(sample.p)
         except UnreadError as error:

@@ -48,6 +48,11 @@ class NodewiseRefit(Estimator):
     lam: Penalty = field(default_factory=Universal)
     support: Any = None
 
+    _methods = (
+        "least-squares regressions of each variable on its neighbours, which were selected by the "
+        "square-root Lasso (Belloni et al., 2011) and stepwise tests"
+    )
+
     def _parts(self) -> Parts:
         rule = as_rule(self.lam)
         if self.support is None:
@@ -62,7 +67,7 @@ class Selecting(Nodewise):
 
     def peak(self, sample: Sample, rule: Rule) -> float:
         # With n > p the selection inverts R̂, and screens the inverse.
-        return super().peak(sample, rule) + 3.2 * sample.p**2 * (sample._freedom > sample.p)
+        return super().peak(sample, rule) + 3.2 * sample.p**2 * (sample.effective_dof > sample.p)
 
     def pilots(self, rule: Rule) -> int:
         return 2
@@ -101,11 +106,13 @@ def _selected(sample: Sample, lam: float | Array, settings: Settings) -> Array:
         fit = PILOT.fit(sample, penalty, settings, warm)
         refuse_dependent_columns(sample, fit)
         # A Lasso that nearly interpolates says little about the support, so that node starts bare.
-        usable = support_sizes(fit.theta) <= max(sample._freedom // 2, 1)
+        usable = support_sizes(fit.theta) <= max(sample.effective_dof // 2, 1)
         if not graphs and usable.mean() < 0.5:
             refuse_exact_fits(sample, fit)
         if usable.any():
             check_report(fit.report[usable], settings)
         graphs.append(sparse.csr_array(support_graph(fit.theta).multiply(usable[:, None])))
     strong, screened = graphs
-    return stepwise.select(sample._gram, sample._freedom, screened, strong, settings.workers)
+    return stepwise.select(
+        sample.moments.gram, sample.effective_dof, screened, strong, settings.workers
+    )

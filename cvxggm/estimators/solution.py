@@ -13,12 +13,14 @@ from cvxggm.arrays import Array
 from cvxggm.data.names import node
 from cvxggm.errors import InputError
 from cvxggm.estimators.parts import Parts
-from cvxggm.estimators.tuning import Tuning, describe_lam
+from cvxggm.estimators.tuning import Tuning, describe_penalty
 from cvxggm.programs import kkt
 from cvxggm.runtime import memory
+from cvxggm.sample import views
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import Fit
-from cvxggm.storage import Storable
+from cvxggm.spelling import outline
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,34 +46,34 @@ class Solution(Storable):
     lam: float | Array
     solver: str
     tuning: Tuning | None
-    _fit: Fit
-    _missed: tuple[str, ...] = ()  # the convergence warnings that it gave
+    fit: Fit
+    missed: tuple[str, ...] = ()  # the convergence warnings that it gave
 
     @cached_property
-    def _parts(self) -> Parts:
+    def parts(self) -> Parts:
         return self.estimator._parts()
 
     @property
-    def _units(self) -> Array:
-        return self._parts.target.units(self.sample)
+    def units(self) -> Array:
+        return self.parts.target.units(self.sample)
 
     @property
     def sparse_theta(self) -> sparse.csc_array:
         """Θ̂ as a sparse matrix, for when p is large."""
-        unscale = sparse.diags_array(1 / self._units)
-        return sparse.csc_array(unscale @ self._fit.theta @ unscale)
+        unscale = sparse.diags_array(1 / self.units)
+        return sparse.csc_array(unscale @ self.fit.theta @ unscale)
 
     @property
     def theta(self) -> Array:
         """Θ̂, with exact zeros off its support. Column j belongs to regression j."""
         self._require_dense("theta")
-        return self._fit.theta.toarray() / np.outer(self._units, self._units)
+        return self.fit.theta.toarray() / np.outer(self.units, self.units)
 
     @property
     def eta(self) -> Array:
         """The bias term in Σ̂Θ̂ − I + η = 0, built from the solved primal and dual variables."""
         self._require_dense("eta")
-        return self._fit.eta(np.arange(self.sample.p)) * np.outer(self._units, 1 / self._units)
+        return self.fit.eta(np.arange(self.sample.p)) * np.outer(self.units, 1 / self.units)
 
     @property
     def subgradient(self) -> Array | None:
@@ -81,17 +83,17 @@ class Solution(Storable):
         declaration of your own that names none.
         """
         self._require_dense("subgradient")
-        return self._fit.subgradient(self._units)
+        return self.fit.subgradient(self.units)
 
     @property
     def kkt(self) -> kkt.KKTReport:
         """The certificate: the worst value of each KKT condition over all programs solved."""
-        return kkt.worst([self._fit.report])
+        return kkt.worst([self.fit.report])
 
     @property
     def repairs(self) -> dict[str, int]:
         """How many programs were "polished", "tightened" or "solved natively" after a miss."""
-        return dict(self._fit.repairs)
+        return dict(self.fit.repairs)
 
     def problem(self, j: Hashable | None = None, *, name: Hashable | None = None) -> cp.Problem:
         """Return the cvxpy problem, with the primal and dual values in place.
@@ -111,36 +113,31 @@ class Solution(Storable):
             units of `theta` for a graphical Lasso; the solver was given parts of it, standardised.
         """
         j, kind = node(self.sample.names, j, name), type(self.estimator).__name__
-        if j not in self._fit.nodes:
+        if j not in self.fit.nodes:
             raise InputError(
                 f"{kind} has a program per node: call problem(j) with one of them."
                 if j is None
                 else f"{kind} is one joint program: call problem() without a node."
             )
-        return self._problem(j)
-
-    def _problem(self, j: int | None) -> cp.Problem:
-        return self._parts.program.problem(self._fit, self.sample, self.lam, j, self._units)
+        return self.parts.program.problem(self.fit, self.sample, self.lam, j, self.units)
 
     def _require_dense(self, what: str) -> None:
         remedy = "Use sparse_theta, and the result's edges(), which need no dense matrix."
         memory.require(3 * self.sample.p**2, f"A dense {what}", remedy)
 
-    def _summary(self) -> dict[str, str]:
-        chosen = "" if self.tuning is None else f" by {type(self.tuning.rule).__name__}"
-        unread = getattr(self._fit, "unread", "")
-        why = f"; not native, since the penalty has {unread}" if unread else ""
-        return {
-            "data": repr(self.sample),
-            **(self.sample._facts or {}),
-            "estimator": f"{type(self.estimator).__name__}, λ = {describe_lam(self.lam)}{chosen}",
-            "solver": describe_solver(self.solver, self.kkt, self.repairs) + why,
-        }
-
     def __repr__(self) -> str:
-        entries = self._fit.theta.nnz - self.sample.p
-        lines = self._summary() | {"support": f"{entries} non-zero entries off the diagonal"}
-        return "\n".join(["Solution", *(f"  {key:<10} {text}" for key, text in lines.items())])
+        support = f"{self.fit.theta.nnz - self.sample.p} non-zero entries off the diagonal"
+        return outline("Solution", (facts(self) | {"support": support}).items())
+
+
+def facts(solution: Solution) -> dict[str, str]:
+    """Return a solution's lines of a summary."""
+    unread, name = getattr(solution.fit, "unread", ""), type(solution.estimator).__name__
+    why = f"; not native, since the penalty has {unread}" if unread else ""
+    return views.facts(solution.sample) | {
+        "estimator": f"{name}, {describe_penalty(solution.lam, solution.tuning)}",
+        "solver": describe_solver(solution.solver, solution.kkt, solution.repairs) + why,
+    }
 
 
 def describe_solver(solver: str, report: kkt.KKTReport, repairs: dict[str, int]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.sample.sample import Sample
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Rules that choose λ. They know a program only as a `Path`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,20 +11,26 @@ from numpy.typing import ArrayLike
 
 from cvxggm.arguments import check_count, check_number
 from cvxggm.arrays import Array, as_index
+from cvxggm.data.kinds import OBSERVED, Part
 from cvxggm.errors import ConvergenceWarning, InputError, SolverError, warn
 from cvxggm.estimators.equality import ByValue
+from cvxggm.sample.sample import Sample
+from cvxggm.solvers.attempts import loosened
+from cvxggm.solvers.conic import NoSolutionError
 from cvxggm.solvers.settings import Settings
-from cvxggm.storage import Storable
-from cvxggm.variances.independent import Sandwich, Variance
+from cvxggm.storable import Storable
 
 _GRID_POINTS = 20
 
 Curve = tuple[Array, list[str]]  # a row of scores per λ, and what went wrong
+Scored = tuple[Array, Array, Array]  # a score, a KKT report, and whether λ is too small, by program
+_FOLDS = Part("CrossValidation", OBSERVED)
 
 
 class Path(ABC):
     """A program on its data, at any λ: all that a rule may ask of it. Grids fall."""
 
+    sample: Sample
     settings: Settings
     nodes: list[Hashable] | None = None  # their names, if each has a λ of its own
 
@@ -36,28 +42,43 @@ class Path(ABC):
     def universal(self) -> float | Array:
         """Return λ₀, in the units of the penalty."""
 
+    @abstractmethod
     def span(self) -> tuple[float, float]:
         """Return the λ above which nothing is left, and the least that is worth trying."""
-        raise self._refusal("use EBIC, CrossValidation or Validation")
 
-    def rows(self) -> tuple[int, Variance | None]:
-        """Count the observations that can be held out, and say how they depend."""
-        raise self._refusal("use CrossValidation")
-
+    @abstractmethod
     def held_out(self, rows: Array, grid: Array) -> Curve:
         """Fit without these rows, and score on them."""
-        raise NotImplementedError
 
+    @abstractmethod
     def validated(self, data: Any, grid: Array) -> Curve:
         """Score the fits on fresh data."""
-        raise self._refusal("use Validation")
 
     def ebic(self, gamma: float, grid: Array) -> Curve:
-        """Score the fits by the extended BIC."""
-        raise self._refusal("use EBIC")
+        """Score the fits by the extended BIC, which needs a likelihood."""
+        raise InputError(
+            f"{self.settings.job.name} cannot use EBIC. Give Universal(), CrossValidation(), "
+            f"Validation(data) or a number."
+        )
 
-    def _refusal(self, what: str) -> InputError:
-        return InputError(f"{self.settings.job.name} cannot {what}. Give Universal(), or numbers.")
+    def along(self, grid: Array, scored: Callable[[float, Settings], Scored]) -> Curve:
+        """Score a fit at each λ, past any that fail, until all are saturated."""
+        scores = np.full((len(grid), len(self.nodes or [None])), np.inf)
+        settings, failures = loosened(self.settings), []
+        for row, lam in enumerate(settings.workers.track(grid, "penalties")):
+            try:
+                score, report, saturated = scored(float(lam), settings)
+            except NoSolutionError as error:
+                scores[row] = np.nan
+                failures.append(f"at λ = {lam:.3g}: {error}".rstrip("."))
+                continue
+            missed = (report.max(axis=1) > settings.tol) & ~saturated
+            scores[row] = np.select([saturated, missed], [np.inf, np.nan], score)
+            if missed.any():
+                failures.append(f"at λ = {lam:.3g}, {missed.sum()} solves missed their tolerance")
+            if saturated.all():
+                break
+        return scores, failures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,12 +111,12 @@ class Rule(ByValue, Storable, ABC):
     """A way to choose λ."""
 
     @property
-    def _fits(self) -> int:
+    def fits(self) -> int:
         """How many fits the choice takes."""
         return 0
 
     @abstractmethod
-    def _choose(self, path: Path) -> tuple[float | Array, Tuning | None]:
+    def choose(self, path: Path) -> tuple[float | Array, Tuning | None]:
         """Return λ, and the record of any search."""
 
 
@@ -108,7 +129,7 @@ class Fixed(Rule):
 
     lam: Any
 
-    def _choose(self, path: Path) -> tuple[float | Array, None]:
+    def choose(self, path: Path) -> tuple[float | Array, None]:
         return float(self.lam) if np.ndim(self.lam) == 0 else path.given(self.lam), None
 
 
@@ -149,7 +170,7 @@ class Universal(Rule):
     def __post_init__(self) -> None:
         check_number("factor", self.factor)
 
-    def _choose(self, path: Path) -> tuple[float | Array, None]:
+    def choose(self, path: Path) -> tuple[float | Array, None]:
         return self.factor * path.universal(), None
 
 
@@ -167,14 +188,14 @@ class Search(Rule):
                 check_number("Each value of grid", lam)
 
     @property
-    def _fits(self) -> int:
+    def fits(self) -> int:
         return _GRID_POINTS if self.grid is None else len(self.grid)
 
     @abstractmethod
     def _curve(self, path: Path, grid: Array) -> Curve:
         """Score every λ."""
 
-    def _choose(self, path: Path) -> tuple[float | Array, Tuning]:
+    def choose(self, path: Path) -> tuple[float | Array, Tuning]:
         if self.grid is None:
             high, low = path.span()
             grid = np.geomspace(max(high, 4 * low), low, _GRID_POINTS)
@@ -216,20 +237,23 @@ class CrossValidation(Search):
     folds: int = 5
     seed: int = 0
 
+    _methods = "cross-validation"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("folds", self.folds, 2)
         check_count("seed", self.seed, 0)
 
     @property
-    def _fits(self) -> int:
-        return self.folds * super()._fits
+    def fits(self) -> int:
+        return self.folds * super().fits
 
     def _curve(self, path: Path, grid: Array) -> Curve:
-        (n, variance), settings = path.rows(), path.settings
+        _FOLDS.require(path.sample.record.kinds)
+        n, settings = len(path.sample.moments.rows), path.settings
         if self.folds > n or n * (1 - 1 / self.folds) < 3:
             raise InputError(f"{n} observations cannot be split into {self.folds} folds.")
-        tasks = (variance or Sandwich()).folds(n, self.folds, self.seed)
+        tasks = path.sample.dependence.folds(n, self.folds, self.seed)
         folds = settings.workers.map(_fold, tasks, path, grid, work=settings.work, label="folds")
         scores, failures = zip(*folds, strict=True)
         # Folds differ more than penalties do, so a λ that some fold lacks is not comparable.
@@ -257,6 +281,8 @@ class Validation(Search):
 
     data: Any = field(repr=False)
 
+    _methods = "a validation set"
+
     def _curve(self, path: Path, grid: Array) -> Curve:
         return path.validated(self.data, grid)
 
@@ -275,6 +301,8 @@ class EBIC(Search):
 
     gamma: float = 0.5
 
+    _methods = "EBIC"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("gamma", self.gamma, zero=True)
@@ -287,3 +315,15 @@ def describe_lam(lam: float | Array) -> str:
     """Give a penalty as one number or as a range."""
     low, high = np.min(lam), np.max(lam)
     return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
+
+
+def describe_penalty(lam: float | Array, tuning: Tuning | None) -> str:
+    """Give a penalty with the rule that chose it, for a summary."""
+    return f"λ = {describe_lam(lam)}" + (f" by {type(tuning.rule).__name__}" if tuning else "")
+
+
+def penalty_sentence(lam: float | Array, tuning: Tuning | None) -> Iterator[str]:
+    """Yield the same for a methods text, unless there is no penalty."""
+    if np.any(lam):
+        chosen = f", chosen by {tuning.rule._methods}" if tuning else ""
+        yield f"The penalty was λ = {describe_lam(lam)}{chosen}."

@@ -1,13 +1,17 @@
-"""The base of every result, network or not."""
+"""The bases of all results, which add the report and the figure to what inference gives."""
 
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.storage import Storable
+from cvxggm.inference.network import BaseNetwork
+from cvxggm.inference.outcome import Outcome
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Reported(Storable):
+class Reported(Outcome):
     """A result that can write its report."""
 
     def report(
@@ -35,7 +39,27 @@ class Reported(Storable):
         groups : dict or Series, optional
             The group of each name, which colours the nodes and gives the bridge centrality.
         """
-        from cvxggm.report.page import write  # against the layers, as `plot` is
+        from cvxggm.report.page import write  # only now, since Plotly is slow to load
 
         control: dict[str, Any] = {"fdr": fdr, "fwer": fwer, "procedure": procedure}
         write(self, path, level=level, test=test, groups=groups, **control)
+
+
+class Network(BaseNetwork, Reported):
+    """The base class of all networks.
+
+    Attributes
+    ----------
+    names : list
+        The variables.
+    directed : bool
+        Whether an edge runs from its source to its target.
+    notes : tuple of str
+        Reasons to doubt the intervals. Each was also given as a warning.
+    """
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the significant edges. See `cvxggm.plots.network` for the options."""
+        from cvxggm.plots import network  # only now, since Matplotlib is slow to load
+
+        return network(self, ax=ax, **options)

@@ -7,57 +7,60 @@ from typing import Any
 import numpy as np
 
 from cvxggm.arguments import listing
-from cvxggm.errors import InferenceWarning, InputError, held
-from cvxggm.families.gaussian.result import Result
+from cvxggm.checks.rows import pairing_notes
+from cvxggm.data.names import positions
+from cvxggm.errors import InputError
+from cvxggm.families.base import Network, Reported
 from cvxggm.families.ising.result import IsingResult
-from cvxggm.groups.many import MultiComparison
-from cvxggm.groups.two import Comparison, IsingComparison, TwoSamples
-from cvxggm.inference.network import Network
+from cvxggm.groups.results import (
+    Comparison,
+    Groups,
+    IsingComparison,
+    MultiComparison,
+    ParameterComparison,
+)
+from cvxggm.inference.debiased import Debiased
+from cvxggm.inference.pairing import Pairing
 
-_KINDS: dict[type, type[TwoSamples]] = {Result: Comparison, IsingResult: IsingComparison}
 
-
-def compare(a: Network, b: Network, *more: Network, paired: bool = False) -> Any:
-    """Compare the networks of two or more samples.
+def compare(a: Reported, b: Reported, *more: Reported, paired: bool = False) -> Any:
+    """Compare the networks, or the parameters, of two or more samples.
 
     Parameters
     ----------
-    a, b, *more : Result or IsingResult
-        All from `infer` or all from `infer_ising`, on the same variables in any order.
+    a, b, *more : results
+        All from one of `infer`, `infer_ising`, `infer_dag` and `infer_convex`, on the same
+        variables or entries in any order. DAGs must have the same causal order.
     paired : bool
         The samples are the same subjects row for row, as before and after a treatment. Otherwise
         they must be independent.
 
     Returns
     -------
-    Comparison, IsingComparison or, for more than two, MultiComparison
-        With `.pvalue` for the networks being equal, `.edges()` for the pairs that differ, and
-        `.centrality()`.
+    Comparison, IsingComparison, MultiComparison or ParameterComparison
+        With `.pvalue` for the groups being equal, and `.table()`. For networks it is a network of
+        the pairs that differ.
     """
     results = {letter(k): result for k, result in enumerate([a, b, *more])}
-    kind = next(
-        (y for x, y in _KINDS.items() if all(isinstance(r, x) for r in results.values())), None
-    )
-    if kind is None:
+    fits = isinstance(a, Reported) and not isinstance(a, Groups)
+    if not fits or any(type(x) is not type(a) for x in results.values()):
         raise InputError(
-            f"compare takes two results or more, all of infer or all of infer_ising; got "
-            f"{' and '.join(type(x).__name__ for x in results.values())}."
+            f"compare takes two results or more, all of infer or all of infer_ising, infer_dag or "
+            f"infer_convex; got {' and '.join(type(x).__name__ for x in results.values())}."
         )
     if not isinstance(paired, bool | np.bool_):
         raise InputError(f"paired must be True or False, with rows in one order; got {paired!r}.")
-    if not more:
-        return _two(kind, a, b, paired)
-    contrasts, notes = {}, []
+    pairings, notes = {}, []
     for first, second in combinations(results, 2):
+        where = f"In {first} and {second}: " * bool(more)
         try:
-            with held(InferenceWarning) as caught:
-                contrasts[f"{first} - {second}"] = _two(
-                    kind, results[first], results[second], paired
-                )
+            pairings[f"{first} - {second}"], doubts = _two(results[first], results[second], paired)
         except InputError as error:
-            raise InputError(f"In {first} and {second}: {error}") from error
-        notes += [f"In {first} and {second}: {note}" for note in caught]
-    return MultiComparison(results, contrasts, notes)
+            raise InputError(f"{where}{error}") from None
+        notes += [f"{where}{note}" for note in doubts]
+    two = IsingComparison if isinstance(a, IsingResult) else Comparison
+    kind = (MultiComparison if more else two) if isinstance(a, Network) else ParameterComparison
+    return kind(results, pairings, notes)
 
 
 def letter(k: int) -> str:
@@ -65,13 +68,33 @@ def letter(k: int) -> str:
     return (letter(k // 26 - 1) if k >= 26 else "") + ascii_lowercase[k % 26]
 
 
-def _two(kind: type[TwoSamples], a: Network, b: Network, paired: bool) -> TwoSamples:
-    if set(a.names) != set(b.names):
-        sides = (("first", a.names, set(b.names)), ("second", b.names, set(a.names)))
-        extra = {side: [x for x in own if x not in other] for side, own, other in sides}
-        found = "; ".join(f"only the {side} has {listing(x)}" for side, x in extra.items() if x)
-        raise InputError(
-            f"The two groups must have the same variables: {found}. An edge is conditional on all "
-            f"others, so fit both again on the shared columns."
+def _two(a: Reported, b: Reported, paired: bool) -> tuple[Pairing | None, list[str]]:
+    """Return how two results' rows are matched, and the reasons to doubt their differences."""
+    first, second = (next(iter(x.about.estimates.values())).debiased for x in (a, b))
+    _check_entries(first, second)
+    notes = list(a.about.unlike(b))
+    if not paired:
+        return None, notes
+    pairing, ours, theirs = Pairing.of(first, second), first.sample, second.sample
+    others = set(theirs.names)
+    if shared := [name for name in ours.names if name in others]:
+        rows = pairing.in_b[pairing.in_a], pairing.in_a[pairing.in_b]
+        tables = (
+            x.moments.rows[np.ix_(own, positions(x.names, shared, "a"))]
+            for x, own in zip((ours, theirs), rows, strict=True)
         )
-    return kind(a, b, paired)
+        notes += pairing_notes(*tables)
+    return pairing, notes
+
+
+def _check_entries(a: Debiased, b: Debiased) -> None:
+    if len(a.labels.axes) != len(b.labels.axes):
+        raise InputError("One parameter is a vector and the other a matrix. Fit both in one shape.")
+    for ours, theirs in zip(a.labels.axes, b.labels.axes, strict=True):
+        sides = ("first", ours, set(theirs)), ("second", theirs, set(ours))
+        extra = {side: [x for x in own if x not in other] for side, own, other in sides}
+        if found := "; ".join(f"only the {k} has {listing(x)}" for k, x in extra.items() if x):
+            raise InputError(
+                f"The two groups must have the same variables: {found}. An estimate is conditional "
+                f"on all others, so fit both again on the shared columns."
+            )

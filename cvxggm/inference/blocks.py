@@ -36,7 +36,7 @@ def gather(
 ) -> dict[str, Array]:
     """Evaluate named matrices at the pairs (rows[k], columns[k])."""
     if not len(rows):
-        return {name: np.empty(0) for name in function(np.array([1]), np.array([0]))}
+        return {name: x[0, :0] for name, x in function(np.array([1]), np.array([0])).items()}
     group = np.unique(columns, return_inverse=True)[1] // _width(len(rows), p)
     order = np.argsort(group, kind="stable")
 
@@ -51,5 +51,5 @@ def gather(
         tasks, workers.map(visit, tasks, work="local", label="edges"), strict=True
     ):
         for name, values in part.items():
-            gathered.setdefault(name, np.empty(len(rows)))[pairs] = values
+            gathered.setdefault(name, np.empty(len(rows), values.dtype))[pairs] = values
     return gathered

@@ -1,34 +1,34 @@
-"""Simultaneous intervals, and a joint test, by the Gaussian multiplier bootstrap."""
+"""Intervals and tests for many entries at once, by the Gaussian multiplier bootstrap."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
+from cvxggm.arguments import check_count, check_fraction
 from cvxggm.arrays import Array
-from cvxggm.data.names import pair_positions, positions
-from cvxggm.errors import InputError
-from cvxggm.runtime import memory
+from cvxggm.inference.debiased import Debiased
+from cvxggm.inference.labels import Ends
+from cvxggm.inference.laws import two_sided
 from cvxggm.runtime.parallel import Workers, column_blocks
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 _CHUNK_NUMBERS = 2**21
-Terms = Callable[[Array, Array], Array]  # of a list of pairs, summed into independent parts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simultaneous(Storable):
-    """Joint inference on a set of pairs.
+    """Joint inference on a set of entries.
 
     Attributes
     ----------
     table : DataFrame
-        A row per pair, as in `Network.edges`. The intervals hold all at once, and adjusted_pvalue
-        controls the family-wise error rate.
+        A row per entry, as in `Network.edges`. The intervals hold all at once, and
+        adjusted_pvalue controls the family-wise error rate.
     pvalue : float
-        For the hypothesis that none of these pairs is an edge.
+        For the hypothesis that all these entries are zero.
     statistic : float
         The largest z among them.
     critical_value : float
@@ -45,52 +45,89 @@ class Simultaneous(Storable):
 
     def __repr__(self) -> str:
         return (
-            f"Simultaneous({len(self.table):,} pairs, largest z = {self.statistic:.2f}, critical "
+            f"Simultaneous({len(self.table):,} entries, largest z = {self.statistic:.2f}, critical "
             f"value at {self.level:g} = {self.critical_value:.2f}, p-value = {self.pvalue:.3g})"
         )
 
 
-def chosen_pairs(names: list[Hashable], pairs: Any, between: Any) -> tuple[Array, Array]:
-    """Return both ends of each distinct pair asked for, which by default is every pair."""
-    p = len(names)
-    if pairs is not None and between is not None:
-        raise InputError("Give either pairs or between, not both.")
-    if pairs is not None:
-        first, second = pair_positions(pairs, names, "pairs")
-        if (first == second).any():
-            raise InputError("A pair must join two different variables.")
-    else:
-        if between is not None and (len(between) != 2 or any(isinstance(g, str) for g in between)):
-            raise InputError("between must be two lists of names, such as (['a', 'b'], ['c']).")
-        left, right = (positions(names, group, "between") for group in between or (names, names))
-        memory.require(16 * len(left) * len(right), "A table of these pairs", "Choose fewer.")
-        first, second = np.repeat(left, len(right)), np.tile(right, len(left))
-    label = np.minimum(first, second) * p + np.maximum(first, second)
-    distinct = np.sort(np.unique(label, return_index=True)[1])
-    distinct = distinct[first[distinct] != second[distinct]]
-    if not distinct.size:
-        raise InputError("The set of pairs is empty; name at least one.")
-    return first[distinct], second[distinct]
+@dataclass(frozen=True)
+class JointTest(Storable):
+    """A test that some entries are all zero.
+
+    Attributes
+    ----------
+    pvalue : float
+        It combines the next two, and allows for having looked at both.
+    max_pvalue : float
+        Of the largest z, which finds one large effect.
+    sum_pvalue : float
+        Of the sum of z², which finds many small ones.
+    """
+
+    pvalue: float
+    max_pvalue: float
+    sum_pvalue: float
 
 
-def bootstrap_maxima(
-    terms: Terms, pairs: tuple[Array, Array], draws: int, seed: Any, workers: Workers
-) -> Array:
-    """Draw max |Σₖ eₖψₖ|/‖ψ‖ over the pairs, for scores ψ and standard normal e."""
-    n = terms(pairs[0][:1], pairs[1][:1]).shape[1]
-    chunks = column_blocks(len(pairs[0]), max(1, _CHUNK_NUMBERS // max(n, 1000)))
-    rng, maxima = np.random.default_rng(seed), []
-    for batch in column_blocks(draws, max(1, min(1000, 8 * _CHUNK_NUMBERS // n))):
-        multipliers = rng.standard_normal((len(batch), n))
-        shared = (terms, pairs, multipliers)
-        largest = np.zeros(len(batch))
-        for part in workers.map(_largest, chunks, *shared, work="local", label="bootstrap"):
-            np.maximum(largest, part, out=largest)
-        maxima.append(largest)
-    return np.concatenate(maxima)
+def simultaneous(
+    debiased: Debiased, ends: Ends, level: float, draws: int, seed: Any, workers: Workers
+) -> Simultaneous:
+    """Widen each interval to the quantile of the largest z."""
+    check_fraction("level", level)
+    check_count(f"At level {level:g}, draws", draws, int(np.ceil(1 / (1 - level))))
+    maxima = np.sort(null_draws(debiased, ends, draws, seed, workers)[0])
+    critical = float(maxima[int(np.ceil(level * (draws + 1) - 1e-9)) - 1])
+    values = debiased.listed(*ends, critical, workers)
+    z = values.pop("z")
+    adjusted = (1 + draws - np.searchsorted(maxima, z)) / (1 + draws)
+    values |= {"pvalue": two_sided(z), "adjusted_pvalue": adjusted}
+    table = debiased.labels.table(*ends, values)
+    return Simultaneous(table, float(adjusted.min()), float(z.max()), critical, level)
 
 
-def _largest(chunk: Array, of: Terms, pairs: tuple[Array, Array], multipliers: Array) -> Array:
-    terms = of(pairs[0][chunk], pairs[1][chunk])
-    terms /= np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), np.finfo(float).tiny)
-    return np.abs(multipliers @ terms.T).max(axis=1)
+def joint_test(
+    debiased: Debiased, ends: Ends, draws: int, seed: Any, workers: Workers
+) -> JointTest:
+    """Take the smaller p-value of the largest z and of Σz², and refer it to the same draws."""
+    check_count("draws", draws, 20)
+    z = debiased.listed(*ends, workers=workers)["z"].clip(max=1e6)
+    drawn = null_draws(debiased, ends, draws, seed, workers)
+    statistics = np.column_stack([[z.max(), z @ z], drawn])
+    pvalues = stats.rankdata(-statistics, method="max", axis=1) / (1 + draws)
+    # Draws cannot resolve a very small p-value, but Bonferroni's bounds hold there too.
+    least = float(two_sided(z.max()))
+    of_max, of_sum = np.clip(pvalues[0, 0], least, len(z) * least), pvalues[1, 0]
+    if len(z) == 1:
+        return JointTest(least, least, least)
+    both = np.mean(pvalues.min(axis=0) <= pvalues[:, 0].min())
+    return JointTest(float(min(both, 2 * len(z) * least)), float(of_max), float(of_sum))
+
+
+def null_draws(debiased: Debiased, ends: Ends, draws: int, seed: Any, workers: Workers) -> Array:
+    """Draw max|Z| and ΣZ², for Z = Σᵢ eᵢψᵢ/‖ψ‖, an entry's units ψ and standard normal e.
+
+    With m units, unrelated entries seem correlated by about 1/√m, and over many entries that would
+    inflate the variance of ΣZ². All of it comes from the terms eᵢ²Σψᵢ², so they keep only the
+    variance that each entry has with itself.
+    """
+    m = debiased.units(ends[0][:1], ends[1][:1]).shape[1]
+    width = max(1, _CHUNK_NUMBERS // max(m, len(debiased.observations), 1000))
+    chunks, rng, found = column_blocks(len(ends[0]), width), np.random.default_rng(seed), []
+    for batch in column_blocks(draws, max(1, min(2000, 8 * _CHUNK_NUMBERS // m))):
+        e = rng.standard_normal((len(batch), m))
+        largest, total, powers = np.zeros(len(batch)), np.zeros(len(batch)), np.zeros((2, m))
+        for part in workers.map(_drawn, chunks, debiased, ends, e, work="local", label="draws"):
+            largest, total, powers = np.maximum(largest, part[0]), total + part[1], powers + part[2]
+        e -= e.mean(axis=1, keepdims=True)  # as the units are centred
+        total -= (e**2 * m / (m - 1) - 1) @ (powers[0] - np.sqrt(powers[1]))
+        found.append([largest, total])
+    return np.hstack(found)
+
+
+def _drawn(chunk: Array, debiased: Debiased, ends: Ends, e: Array) -> tuple[Array, Array, Array]:
+    units = debiased.units(ends[0][chunk], ends[1][chunk])
+    units /= np.maximum(np.linalg.norm(units, axis=1, keepdims=True), np.finfo(float).tiny)
+    z = e @ units.T
+    units *= units
+    powers = np.array([units.sum(axis=0), np.einsum("km,km->m", units, units)])
+    return np.maximum(z.max(axis=1), -z.min(axis=1)), np.einsum("dk,dk->d", z, z), powers

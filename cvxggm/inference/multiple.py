@@ -6,7 +6,7 @@ from scipy import special, stats
 from cvxggm.arguments import check_choice, check_fraction
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.inference.entries import two_sided
+from cvxggm.inference.laws import two_sided
 
 DEFAULT_FDR = 0.05
 DEFAULT_TEST = "debiased"
@@ -40,6 +40,13 @@ def adjust(smallest: Array, total: int, procedure: str) -> Array:
         if procedure == "by":
             scaled *= special.digamma(total + 1) + np.euler_gamma  # 1 + 1/2 + … + 1/total
     return np.minimum(np.atleast_1d(scaled), 1.0)
+
+
+def adjust_all(pvalues: Array, procedure: str = "bh") -> Array:
+    """Adjust a whole family of p-values, in any order."""
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = adjust(pvalues[order], len(pvalues), procedure)
+    return adjusted
 
 
 def count(z: Array, rate: float) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from cvxggm.arrays import Array
-from cvxggm.inference.entries import two_sided
+from cvxggm.inference.laws import two_sided
 from cvxggm.runtime import tiles
 from cvxggm.runtime.matrices import product
 from cvxggm.runtime.parallel import Work, Workers, column_blocks

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
+from cvxggm.errors import InputError
 from cvxggm.runtime.matrices import linalg
-from cvxggm.storage import Storable
+from cvxggm.runtime.tiles import Gram
+from cvxggm.storable import Storable
 from cvxggm.variances.scores import Products, Scores
 
 _LEAST_EIGENVALUE = 0.01
@@ -16,16 +19,55 @@ _ROUNDS = 8
 
 
 class Moments(Storable, ABC):
-    """An estimate with Σ̂ − Σ ≈ mean(ψ), on the scale of its own standard deviations."""
+    """An estimate with Σ̂ − Σ ≈ mean(ψ), on the scale of its own standard deviations.
+
+    Adjustments are steps from one estimate to another. One that does not define a step refuses it.
+    """
 
     correlation: Array  # it may be indefinite
     scale: Array
-    rows: Array  # a complete, standardised stand-in for the observations, for diagnostics
-    gaussian = False  # whether the closed forms for complete Gaussian rows still hold
+    rows: Array  # complete and standardised: the observations, or a stand-in for diagnostics
+    gaussian: ClassVar[bool] = False  # whether the closed forms for complete Gaussian rows hold
+    plain: ClassVar[bool] = False  # whether Σ̂ is XᵀX/n
+    tiled = False  # whether nodewise fits work from the rows, and never form R̂
+    formed = True  # whether R̂ is in memory already
 
     @abstractmethod
     def influence(self, k: int, others: Array) -> Array:
         """Return ψ for the entries (k, l), a row for each l among `others`."""
+
+    @cached_property
+    def definite(self) -> Array:
+        """The R̂ to fit on, read-only: the estimate, or a definite matrix near it."""
+        nearby = nearby_definite(self.correlation)
+        nearby.flags.writeable = False
+        return nearby
+
+    @cached_property
+    def excess(self) -> Array | None:
+        """An indefinite estimate less the definite R̂ that stands in for it."""
+        return (
+            None
+            if self.plain or self.definite is self.correlation
+            else self.correlation - self.definite
+        )
+
+    @property
+    def gram(self) -> Gram:
+        """That R̂, or the tiles that stand in for it."""
+        return self.definite
+
+    def given(self, basis: Array) -> "Moments":
+        """Return the estimate for what is left beside orthonormal, centred covariates."""
+        raise InputError(f"covariates are not supported by {type(self).__name__}. Leave them out.")
+
+    def among(self, columns: Array) -> "Moments":
+        """Return the estimate for some variables, in this order."""
+        return FromMatrix(self.definite[np.ix_(columns, columns)], self.scale[columns])
+
+    def variance_terms(self) -> Array:
+        """Return ψ for the diagonal."""
+        return np.vstack([self.influence(k, np.array([k])) for k in range(len(self.scale))])
 
     def quadratic(self, theta: sparse.csc_array) -> "Influenced | Products":
         """Return the scores of Θ̂ᵀΣ̂Θ̂, which are those of T̂ but for their sign."""
@@ -36,6 +78,24 @@ class Moments(Storable, ABC):
         everyone = np.arange(len(self.scale))
         shift = [self.influence(k, everyone)[:, rows].mean(axis=1) for k in everyone.tolist()]
         return self.correlation + np.array(shift)
+
+
+class FromMatrix(Moments):
+    """A semidefinite R̂ alone, which is taken to come from independent Gaussian rows."""
+
+    gaussian = plain = True
+    rows = None  # type: ignore[assignment]
+
+    def __init__(self, correlation: Array, scale: Array) -> None:
+        correlation.flags.writeable = False
+        self.correlation, self.scale = correlation, scale
+
+    @property
+    def definite(self) -> Array:  # type: ignore[override]
+        return self.correlation
+
+    def influence(self, k: int, others: Array) -> Array:
+        raise InputError("A covariance matrix alone has no influence. Pass the observations.")
 
 
 class Influenced(Scores):

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse, stats
 
 from cvxggm.arrays import Array
+from cvxggm.errors import InputError
 from cvxggm.moments.base import Moments
+from cvxggm.moments.complete import Complete
 from cvxggm.runtime.matrices import gram, linalg
 from cvxggm.selection import stepwise
 from cvxggm.variances.scores import Products
@@ -61,13 +63,19 @@ class WithoutFactors(Moments):
         self.rows = rest / self.scale
 
     def influence(self, k: int, others: Array) -> Array:
-        terms = self.rows[:, k] * self.rows[:, others].T
-        return terms - terms.mean(axis=1, keepdims=True)
+        return Products(self.rows.T).terms(np.array([k]), others)
 
     def quadratic(self, theta: sparse.csc_array) -> Products:
         # û lacks the factors' directions, where Σ̂ rests on Θ̂ and so is no surer than elsewhere.
         u, whole = theta.T @ self.rows.T, theta.T.multiply(theta.T @ self.correlation).sum(axis=1)
         return Products(u * np.sqrt(whole / np.mean(u**2, axis=1))[:, None])
+
+
+def without_factors(moments: Moments, count: int, closed: bool, dof: int) -> WithoutFactors:
+    """Return the estimate for what is left beside some factors and, if `closed`, a lost total."""
+    if not isinstance(moments, Complete):
+        raise InputError(f"factors are not supported by {type(moments).__name__}. Leave them out.")
+    return WithoutFactors(moments.rows * moments.scale, count, closed, dof - count)
 
 
 def count_factors(x: Array, dof: int) -> int:

@@ -19,6 +19,9 @@ _MOST_STEPS = 2000
 class FullInformation(Moments):
     """`values` has NaN for gaps. `design` is an orthonormal basis of the mean's predictors."""
 
+    design: Array
+    seen: Array
+
     def __init__(self, values: Array, design: Array) -> None:
         (n, p), self.design = values.shape, design
         size = p * (p + 1) // 2 + design.shape[1] * p
@@ -29,7 +32,8 @@ class FullInformation(Moments):
             np.nan_to_num((values - np.nanmean(values, axis=0)) / unit)
         )
         spread = np.sqrt(np.diag(covariance))
-        self.scale, self.rows = unit * spread, rows / spread
+        self.rows = rows / spread
+        self.scale = unit * spread * np.sqrt(n / (n + 1 - design.shape[1]))
         self.correlation = covariance / np.outer(spread, spread)
         np.fill_diagonal(self.correlation, 1.0)
 

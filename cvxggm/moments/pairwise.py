@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cvxggm.arrays import Array
+from cvxggm.data.adjust import regress_out_observed
 from cvxggm.moments.base import Moments
 from cvxggm.moments.ordinal import Items, Polychoric, Polyserial
 from cvxggm.runtime.matrices import guarded
@@ -13,9 +14,19 @@ from cvxggm.runtime.matrices import guarded
 class Pairwise(Moments):
     """`values` has NaN for gaps, and the columns marked `ordinal` hold ordered categories."""
 
+    values: Array
+    ordinal: Array
+
     def __init__(self, values: Array, ordinal: Array) -> None:
         self.values, self.ordinal = values, ordinal
         self.scale = np.where(ordinal, 1.0, np.nanstd(values, axis=0))
+
+    def given(self, basis: Array) -> Moments:
+        if self.ordinal.any():
+            return super().given(basis)
+        adjusted = Pairwise(regress_out_observed(self.values, basis), self.ordinal)
+        adjusted.scale *= np.sqrt(len(basis) / (len(basis) - basis.shape[1]))
+        return adjusted
 
     @cached_property
     def seen(self) -> Array:
@@ -27,7 +38,7 @@ class Pairwise(Moments):
         centred = self.values - np.nanmean(self.values, axis=0)
         return np.ascontiguousarray(np.nan_to_num(centred / np.nanstd(centred, axis=0)).T)
 
-    @property
+    @cached_property
     def rows(self) -> Array:  # type: ignore[override]
         return (self.x / np.sqrt(self.seen.mean(axis=1, keepdims=True))).T
 

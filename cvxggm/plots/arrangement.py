@@ -11,7 +11,7 @@ from cvxggm.arrays import Array
 from cvxggm.data.names import Names, pair_positions, positions
 from cvxggm.errors import InputError
 from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
 from cvxggm.plots import style
 from cvxggm.plots.groups import Group
 from cvxggm.plots.layout import layout
@@ -27,10 +27,16 @@ class Links(NamedTuple):
     directed: bool
 
     @classmethod
-    def of(cls, result: Network, edges: pd.DataFrame) -> "Links":
+    def of(cls, result: BaseNetwork, edges: pd.DataFrame) -> "Links":
         """Read one of a result's edge tables."""
         source, target = pair_positions(edges, result.names, "edges")
-        return cls(result.names, source, target, edges[result._weight].to_numpy(), result.directed)
+        return cls(
+            result.names,
+            source,
+            target,
+            edges[result.pairs.labels.quantity].to_numpy(),
+            result.directed,
+        )
 
     @property
     def linked(self) -> Array:
@@ -75,7 +81,7 @@ class Links(NamedTuple):
 
 
 def shared_layout(
-    *results: Network,
+    *results: BaseNetwork,
     fdr: float | None = None,
     fwer: float | None = None,
     procedure: str | None = None,
@@ -106,7 +112,9 @@ def shared_layout(
                 f"{listing(sorted(odd, key=str))}. Fit them on the shared columns."
             )
         edges = result.edges(fdr, fwer=fwer, procedure=procedure, test=test)
-        sizes = edges[result._weight].abs().to_numpy()  # whose units differ between families
+        sizes = (
+            edges[result.pairs.labels.quantity].abs().to_numpy()
+        )  # whose units differ between families
         each.append((*pair_positions(edges, names, "edges"), sizes / sizes.max(initial=1e-300)))
     source, target, weight = map(np.concatenate, zip(*each, strict=True))
     # Arrows run from left to right only if one order holds for them all.

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
 from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
 from cvxggm.plots import arrangement, placement, style
 from cvxggm.plots.arrangement import Links
 from cvxggm.plots.fonts import lettering
@@ -28,7 +28,7 @@ _FITS_INSIDE = 3  # characters
 
 
 def network(
-    result: Network,
+    result: BaseNetwork,
     *,
     ax: Axes | None = None,
     groups: Any = None,
@@ -49,7 +49,7 @@ def network(
     Parameters
     ----------
     result : Network
-        From `infer`, `compare`, `infer_dag` or `infer_ising`.
+        Any network.
     ax : Axes, optional
         Where to draw. By default a new figure, sized for the number of variables.
     groups : dict or Series, optional
@@ -71,7 +71,9 @@ def network(
     style.check_result(result, "network")
     names, parts = result.names, split(result.names, groups)
     edges = result.edges(fdr, fwer=fwer, procedure=procedure, test=test)
-    links = Links.of(result, edges.sort_values(result._weight, key=np.abs))  # strong ones on top
+    links = Links.of(
+        result, edges.sort_values(result.pairs.labels.quantity, key=np.abs)
+    )  # strong ones on top
     chosen = arrangement.chosen(names, around)
     if chosen.any():
         shown = links.around(chosen)
@@ -160,7 +162,7 @@ def _wrapped(name: str) -> str:
 
 def _legend(
     ax: Axes,
-    result: Network,
+    result: BaseNetwork,
     weight: Array,
     per_unit: float,
     parts: list[Group],

@@ -10,10 +10,9 @@ from cvxggm.arguments import check_count
 from cvxggm.arrays import Array
 from cvxggm.data.names import pair_positions
 from cvxggm.errors import InputError
-from cvxggm.inference.blocks import lower_triangle
-from cvxggm.inference.entries import critical_value
+from cvxggm.inference.laws import critical_value
 from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.style import GREY, INK, LITERAL
@@ -22,7 +21,7 @@ _MOST_ROWS = 300
 
 
 def forest(
-    result: Network,
+    result: BaseNetwork,
     *,
     ax: Axes | None = None,
     pairs: Any = None,
@@ -38,7 +37,7 @@ def forest(
     Parameters
     ----------
     result : Network
-        From `infer`, `compare`, `infer_dag` or `infer_ising`.
+        Any network.
     ax : Axes, optional
         Where to draw. By default a new figure, sized for the number of pairs.
     pairs : pairs of names or an edge table, optional
@@ -57,7 +56,7 @@ def forest(
     style.check_result(result, "forest")
     check_count("top", top, 1)
     critical, p = critical_value(level), len(result.names)
-    codes = most_significant(result, top) if pairs is None else _chosen(result, pairs)
+    codes = result.pairs.most_significant(top)[0] if pairs is None else _chosen(result, pairs)
     if len(codes) > _MOST_ROWS:
         raise InputError(
             f"A forest plot has room for {_MOST_ROWS} pairs, not {len(codes):,}. Choose fewer."
@@ -65,11 +64,14 @@ def forest(
     edges = pair_positions(
         result.edges(fdr, fwer=fwer, procedure=procedure, test=test), result.names, "edges"
     )
-    table = result._frame(codes, np.full(len(codes), np.nan), critical)
+    table = result.pairs.table(codes, critical)
     table["significant"] = np.isin(codes, _codes(*edges, p))
     if pairs is None:
-        table = table.sort_values(result._weight, ascending=False)
-    estimate, significant = table[result._weight].to_numpy(), table["significant"].to_numpy()
+        table = table.sort_values(result.pairs.labels.quantity, ascending=False)
+    estimate, significant = (
+        table[result.pairs.labels.quantity].to_numpy(),
+        table["significant"].to_numpy(),
+    )
     link = "→" if result.directed else "–"
     labels = [f"{a} {link} {b}" for a, b in zip(table["source"], table["target"], strict=True)]
 
@@ -88,8 +90,8 @@ def forest(
     ax.grid(axis="y", color=style.PALE, lw=0.6)
     ax.set_axisbelow(True)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    if pairs is None and len(rows) < result._pair_count:
-        title = f"The {len(rows)} most significant of {result._pair_count:,} pairs"
+    if pairs is None and len(rows) < result.pairs.count:
+        title = f"The {len(rows)} most significant of {result.pairs.count:,} pairs"
         ax.set_title(title, fontsize=11, loc="left", pad=22)
     rule = style.criterion(fdr, fwer, procedure)
     entries = [
@@ -108,29 +110,10 @@ def _codes(first: Array, second: Array, p: int) -> Array:
     return np.maximum(first, second) * p + np.minimum(first, second)
 
 
-def most_significant(result: Network, top: int, test: str = DEFAULT_TEST) -> Array:
-    """Return the numbers of the `top` pairs, whether or not they are edges."""
-    p, statistic = len(result.names), result._test(test)
-
-    def leading(rows: Array, columns: Array) -> tuple[Array, Array]:
-        z = np.where(rows[:, None] > columns, statistic(rows, columns), -np.inf).ravel()
-        best = np.argpartition(-z, min(top, len(z) - 1))[:top]
-        return (rows[:, None] * p + columns).ravel()[best], z[best]
-
-    blocks = lower_triangle(leading, p, result._workers, "testing")
-    codes, z = map(np.concatenate, zip(*blocks, strict=True))
-    return codes[np.argsort(-z)[: min(top, result._pair_count)]]
-
-
-def _chosen(result: Network, pairs: Any) -> Array:
-    names = result.names
-    first, second = pair_positions(pairs, names, "pairs")
-    if not len(first):
-        raise InputError("pairs is empty. Leave it out to see the most significant pairs.")
+def _chosen(result: BaseNetwork, pairs: Any) -> Array:
+    first, second = result.pairs.labels.find(pairs, "pairs")
     for j in first[first == second]:
-        raise InputError(f"pairs joins {names[j]!r} to itself. Give two different variables.")
-    if result.directed:
-        for k in np.flatnonzero(result._ends(first, second)[0] != first):
-            a, b = names[first[k]], names[second[k]]
-            raise InputError(f"The order rules out {a!r} → {b!r}. Ask for ({b!r}, {a!r}).")
-    return _codes(first, second, len(names))
+        raise InputError(
+            f"pairs joins {result.names[j]!r} to itself. Give two different variables."
+        )
+    return _codes(first, second, len(result.names))

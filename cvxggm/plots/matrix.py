@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from cvxggm.arrays import Array
 from cvxggm.data.names import pair_positions
 from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.groups import Group, split
@@ -23,7 +23,7 @@ _MOST_CELLS = 1000  # a side; no screen or page shows more
 
 
 def heatmap(
-    result: Network,
+    result: BaseNetwork,
     *,
     ax: Axes | None = None,
     groups: Any = None,
@@ -41,7 +41,7 @@ def heatmap(
     Parameters
     ----------
     result : Network
-        From `infer`, `compare`, `infer_dag` or `infer_ising`.
+        Any network.
     ax : Axes, optional
         Where to draw. By default a new figure, sized for the number of variables.
     groups : dict or Series, optional
@@ -59,13 +59,13 @@ def heatmap(
     names, p = result.names, len(result.names)
     named, parts = style.shows_names(labels, p), split(names, groups)
     edges = result.edges(fdr, fwer=fwer, procedure=procedure, test=test)
-    rank = getattr(result, "_rank", np.arange(p))  # a DAG's order
+    rank = np.arange(p) if result.pairs.labels.rank is None else result.pairs.labels.rank
     order = np.concatenate([part.members[np.argsort(rank[part.members])] for part in parts])
     place = np.argsort(order)
     step = -(-p // _MOST_CELLS)
     cells = _cell_means(result, place // step)
     rows, columns = (place[ends] for ends in pair_positions(edges, names, "edges"))
-    weight = edges[result._weight].to_numpy()
+    weight = edges[result.pairs.labels.quantity].to_numpy()
     if not result.directed:
         rows, columns, weight = np.r_[rows, columns], np.r_[columns, rows], np.r_[weight, weight]
 
@@ -108,13 +108,12 @@ def heatmap(
     return ax
 
 
-def _cell_means(result: Network, cell: Array) -> Array:
+def _cell_means(result: BaseNetwork, cell: Array) -> Array:
     """Average the estimates over the pairs in each cell, given each variable's row of cells."""
     side, rows = cell.max() + 1, np.arange(len(cell))
-    source = getattr(result, result._matrix)._source
     total, count = np.zeros((2, side, side))
     for columns in column_blocks(len(cell)):  # by block, so that no p×p matrix is ever held
-        entries = source(rows, columns)
+        entries = result.pairs.weights.entries(rows, columns)
         i, j = np.nonzero((rows[:, None] != columns) & ~np.isnan(entries.se))
         index = cell[i] * side + cell[columns[j]]
         np.add.at(total.reshape(-1), index, entries.estimate[i, j])

@@ -13,18 +13,19 @@ from cvxggm.estimators.declared import Declared
 from cvxggm.estimators.likelihood import L1Likelihood
 from cvxggm.estimators.nodewise import NodewiseDantzig
 from cvxggm.estimators.refit import NodewiseRefit
-from cvxggm.estimators.solution import Solution, describe_lam
-from cvxggm.families.gaussian.result import Result
+from cvxggm.estimators.solution import Solution
+from cvxggm.estimators.tuning import describe_lam
 from cvxggm.plots import style
 from cvxggm.plots.fonts import lettering
 from cvxggm.plots.style import GREY, INK, NEGATIVE, POSITIVE
+from cvxggm.runtime import memory
 
 _CURVES = (POSITIVE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", INK)  # Okabe and Ito's
 _SCORES = {"CrossValidation": "Cross-validation loss", "Validation": "Validation loss"}
 _MOST_ZEROS = 5000
 
 
-def tuning_curve(solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
+def tuning_curve(solution: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the score of each λ that a search tried, and mark the one chosen.
 
     A nodewise estimator has a curve and a choice for each node. A λ that could not be scored
@@ -32,8 +33,8 @@ def tuning_curve(solution: Solution | Result, *, ax: Axes | None = None) -> Axes
 
     Parameters
     ----------
-    solution : Solution or Result
-        Of an estimator whose `lam` was `CrossValidation`, `Validation` or `EBIC`.
+    solution : Solution, Result, IsingResult or ConvexResult
+        One whose `lam` was `CrossValidation`, `Validation` or `EBIC`.
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -41,7 +42,8 @@ def tuning_curve(solution: Solution | Result, *, ax: Axes | None = None) -> Axes
     -------
     Axes
     """
-    solution = _solution(solution, "tuning_curve")
+    if not hasattr(solution, "tuning"):
+        solution = _solution(solution, "tuning_curve")
     if (tuning := solution.tuning) is None:
         raise InputError(
             "No search for λ was run, so there is no curve. Fit an estimator with "
@@ -71,11 +73,16 @@ def tuning_curve(solution: Solution | Result, *, ax: Axes | None = None) -> Axes
     style.legend(ax, entries, letters, loc="upper left", bbox_to_anchor=(1, 1))
     rule = type(tuning.rule).__name__
     ax.set(xlabel="Penalty λ", ylabel=_SCORES.get(rule, rule))
-    _finish(ax, f"{type(solution.estimator).__name__}: λ = {describe_lam(tuning.lam)}")
+    name = (
+        type(solution.estimator).__name__
+        if isinstance(solution, Solution)
+        else solution.about.title
+    )
+    _finish(ax, f"{name}: λ = {describe_lam(tuning.lam)}")
     return ax
 
 
-def certificate(solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
+def certificate(solution: Any, *, ax: Axes | None = None) -> Axes:
     """Draw each dual value against its coefficient, over the set where optimality puts them.
 
     Under an ℓ₁ penalty that set is the subdifferential of the absolute value: the coefficient's
@@ -96,15 +103,15 @@ def certificate(solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
     """
     solution = _solution(solution, "certificate")
     estimator, p = solution.estimator, solution.sample.p
-    name, nodewise = type(estimator).__name__, None not in solution._fit.nodes
-    solution._require_dense("subgradient")
-    dual = solution._fit.subgradient(np.ones(p))
+    name, nodewise = type(estimator).__name__, None not in solution.fit.nodes
+    memory.require(3 * p**2, "A figure of every dual value", "Use solution.kkt instead.")
+    dual = solution.fit.subgradient(np.ones(p))
     if dual is None or dual.shape != (p, p):
         raise InputError(
             f"{name} gives no subgradient for each entry of Θ̂. Name one in its Declaration; "
             f"solution.kkt certifies the solution without it."
         )
-    theta = solution._fit.theta.toarray()
+    theta = solution.fit.theta.toarray()
     if nodewise:
         theta /= -theta.diagonal()
     shown = ~np.eye(p, dtype=bool) if nodewise else np.tri(p, k=-1, dtype=bool)
@@ -117,7 +124,7 @@ def certificate(solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
     reference: dict[str, Any] = {"color": GREY, "lw": 1, "zorder": 1}
     if l1:
         (line,) = ax.plot([-reach, 0, 0, reach], [-1, -1, 1, 1], **reference)
-        own = isinstance(solution._parts.program, Declared)
+        own = isinstance(solution.parts.program, Declared)
         entries.append((line, "∂|x|, for comparison" if own else "subdifferential of |x|"))
     if plain:
         ax.axvline(0, ls="--", **reference)
@@ -144,7 +151,7 @@ def certificate(solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _solution(given: Any, function: str) -> Solution:
-    solution = given.solution if isinstance(given, Result) else given
+    solution = getattr(given, "solution", given)
     if not isinstance(solution, Solution):
         raise InputError(
             f"{function} takes a Solution or a result of infer; got {type(given).__name__}. Of a "
@@ -160,7 +167,7 @@ def _penalised(solution: Solution) -> Array:
         # The refit's λ only selects, and Dantzig's objective is ‖γ‖₁ whatever λ is.
         return np.full((p, p), isinstance(estimator, NodewiseDantzig))
     penalised = np.full((p, p), np.asarray(solution.lam) > 0)
-    program = solution._parts.program
+    program = solution.parts.program
     zeros = program.zeros(solution.sample) if isinstance(program, L1Likelihood) else None
     return penalised if zeros is None else penalised & ~zeros
 

@@ -13,9 +13,9 @@ from matplotlib.legend import Legend
 
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.groups.differences import Differences
+from cvxggm.inference.differences import Compared
 from cvxggm.inference.multiple import RATES, error_control
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
 
 # Okabe and Ito's blue and vermilion, which differ under every common colour blindness.
 POSITIVE, NEGATIVE = "#0072B2", "#D55E00"
@@ -72,17 +72,17 @@ def legend(
 
 def check_result(result: Any, function: str) -> None:
     """Refuse anything but a result."""
-    if not isinstance(result, Network):
+    if not isinstance(result, BaseNetwork):
         raise InputError(
             f"{function} takes a result of infer, compare, infer_dag or infer_ising; "
             f"got {type(result).__name__}."
         )
 
 
-def quantity(result: Network) -> str:
+def quantity(result: BaseNetwork) -> str:
     """Name the strength of an edge."""
-    name = result._weight.replace("_", " ")
-    return f"difference in {name}" if isinstance(result, Differences) else name
+    name = result.pairs.labels.quantity.replace("_", " ")
+    return f"difference in {name}" if isinstance(result.pairs.weights, Compared) else name
 
 
 def criterion(fdr: float | None, fwer: float | None, procedure: str | None) -> str:

@@ -10,7 +10,7 @@ from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
 from cvxggm.arrays import Array
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True)

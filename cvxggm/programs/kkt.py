@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True)

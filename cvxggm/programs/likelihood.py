@@ -11,7 +11,7 @@ from cvxggm.arrays import Array
 from cvxggm.programs import kkt, l1
 from cvxggm.programs.declaration import load
 from cvxggm.runtime.matrices import linalg, product, sparse_rows
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 class Point(NamedTuple):

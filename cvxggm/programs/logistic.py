@@ -51,10 +51,12 @@ class Logistic:
         values = {"intercept": np.array(point.intercept), "beta": point.beta, "copy": point.beta}
         return load(self.declare(), values, [point.dual])
 
-    def objective(self, intercept: float, beta: Array) -> float:
+    def loss(self, intercept: float, beta: Array) -> float:
         logit = intercept + self.design @ beta
-        loss = self.share @ (np.logaddexp(0.0, logit) - self.response * logit)
-        return float(loss + self.lam * np.abs(beta).sum())
+        return float(self.share @ (np.logaddexp(0.0, logit) - self.response * logit))
+
+    def objective(self, intercept: float, beta: Array) -> float:
+        return self.loss(intercept, beta) + self.lam * float(np.abs(beta).sum())
 
     def residual(self, intercept: float, beta: Array) -> tuple[Array, Array]:
         """Return y − π̂, and each row's weight s·π̂(1 − π̂) in the Hessian."""

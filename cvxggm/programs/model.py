@@ -16,7 +16,7 @@ from cvxggm.programs import derivatives
 from cvxggm.programs.declaration import evaluate
 from cvxggm.programs.user_penalty import apply_penalty
 from cvxggm.runtime.matrices import linalg
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 _EQUALITIES = (cones.Equality, cones.Zero)
 _CERTIFIABLE = (*_EQUALITIES, cones.Inequality, cones.NonNeg, cones.PSD)
@@ -47,7 +47,7 @@ class Model(Storable):
     def terms(self, theta: Any, rows: Array | None = None) -> Any:
         """Return the loss of each row."""
         rows = self.rows if rows is None else rows
-        terms = _call("loss(parameter, rows)", self.loss, theta, rows)
+        terms = call("loss(parameter, rows)", self.loss, theta, rows)
         if not isinstance(terms, cp.Expression) or terms.shape not in (
             (len(rows),),
             (len(rows), 1),
@@ -159,7 +159,7 @@ class Model(Storable):
         return [f"θ{place}" for place in places.tolist()]
 
     def _constraints(self, copy: Any) -> list[Any]:
-        held = _call("constraints(parameter)", self.constraints or (lambda _: []), copy)
+        held = call("constraints(parameter)", self.constraints or (lambda _: []), copy)
         held = list(held) if isinstance(held, list | tuple) else [held]
         if not all(isinstance(x, _CERTIFIABLE) and x.is_dcp() for x in held):
             raise InputError(
@@ -169,7 +169,7 @@ class Model(Storable):
         return held
 
     def _own(self, name: str, function: Any, value: Array, shape: tuple[int, ...]) -> Array:
-        found = np.asarray(_call(f"{name}(parameter, rows)", function, value, self.rows), float)
+        found = np.asarray(call(f"{name}(parameter, rows)", function, value, self.rows), float)
         if found.size != np.prod(shape) or len(found) not in (shape[0], value.size):
             raise InputError(f"{name} must return an array of shape {shape}; got {found.shape}.")
         if not np.isfinite(found).all():
@@ -177,7 +177,8 @@ class Model(Storable):
         return found.reshape(shape)
 
 
-def _call(signature: str, function: Any, *arguments: Any) -> Any:
+def call(signature: str, function: Any, *arguments: Any) -> Any:
+    """Call a user's function, and name it if it fails."""
     try:
         return function(*arguments)
     except Exception as error:

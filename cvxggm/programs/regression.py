@@ -17,7 +17,7 @@ from cvxggm.arrays import Array
 from cvxggm.runtime.matrices import guarded, linalg, product, sizes
 from cvxggm.runtime.parallel import column_blocks
 from cvxggm.runtime.tiles import Gram, blocks
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,12 @@ import pandas as pd
 from cvxggm.arrays import Array
 from cvxggm.data.names import positions
 from cvxggm.errors import InputError
-from cvxggm.families.convex.result import ConvexResult
-from cvxggm.inference.entries import critical_value
-from cvxggm.inference.network import Network
+from cvxggm.inference.laws import critical_value
+from cvxggm.inference.network import BaseNetwork
+from cvxggm.inference.outcome import BaseParameters
 from cvxggm.plots import placement, style
 from cvxggm.plots.arrangement import Links
 from cvxggm.plots.groups import Group
-from cvxggm.plots.intervals import most_significant
 
 _RATES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2)
 _MOST_CELLS = 160_000  # of the table, which then takes about 3.5 MB
@@ -24,7 +23,7 @@ _FRAME = np.array([1000.0, 600.0])  # about the network's size in pixels
 
 
 def network(
-    result: Network, rate: float, procedure: str, level: float, test: str, parts: list[Group]
+    result: BaseNetwork, rate: float, procedure: str, level: float, test: str, parts: list[Group]
 ) -> dict[str, Any]:
     """Return the edges at every setting of the control, and where their nodes go."""
     rates = sorted({*_RATES, rate})
@@ -53,7 +52,7 @@ def network(
         stops.append({"rate": own, "count": counts[own], "layout": index})
     table = _with_runners_up(result, edges, level, test)
     ends = {end: positions(result.names, table[end], end) for end in ("source", "target")}
-    return _table(table.assign(**ends), result._weight, style.quantity(result)) | {
+    return _table(table.assign(**ends), result.pairs.labels.quantity, style.quantity(result)) | {
         "names": list(map(str, result.names)),
         "directed": result.directed,
         "stops": sorted(stops, key=lambda stop: stop["rate"]),
@@ -63,7 +62,7 @@ def network(
     }
 
 
-def parameters(result: ConvexResult, level: float) -> dict[str, Any]:
+def parameters(result: BaseParameters, level: float) -> dict[str, Any]:
     """Return the entries of a parameter that is no network, the most significant first."""
     table = result.table(level=level)
     labels = [", ".join(map(str, x)) if table.index.nlevels > 1 else str(x) for x in table.index]
@@ -72,7 +71,7 @@ def parameters(result: ConvexResult, level: float) -> dict[str, Any]:
     return _table(table, "estimate", "estimate") | {"total": len(labels)}
 
 
-def centralities(result: Network, groups: Any, level: float) -> list[dict[str, Any]]:
+def centralities(result: BaseNetwork, groups: Any, level: float) -> list[dict[str, Any]]:
     """Return each measure, with a value for each node."""
     if len(result.names) > _MOST_CENTRALITIES:
         raise InputError(
@@ -87,12 +86,15 @@ def centralities(result: Network, groups: Any, level: float) -> list[dict[str, A
     ]
 
 
-def _with_runners_up(result: Network, edges: pd.DataFrame, level: float, test: str) -> pd.DataFrame:
+def _with_runners_up(
+    result: BaseNetwork, edges: pd.DataFrame, level: float, test: str
+) -> pd.DataFrame:
     """Fill a short table with the next pairs, so that the forest plot shows how near they came."""
     if len(edges) >= _FOREST:
         return edges
-    pairs = most_significant(result, _FOREST, test)
-    top = result._frame(pairs, np.full(len(pairs), np.nan), critical_value(level), test)
+    pairs = result.pairs.most_significant(_FOREST, test)[0]
+    top = result.pairs.table(pairs, critical_value(level), test).drop(columns="z")
+    top["adjusted_pvalue"] = np.nan
     taken = set(zip(edges["source"], edges["target"], strict=True))
     new = [pair not in taken for pair in zip(top["source"], top["target"], strict=True)]
     rest = top[new].sort_values("pvalue", kind="stable")

@@ -13,16 +13,25 @@ from plotly.offline import get_plotlyjs
 from cvxggm import __version__
 from cvxggm.advice import Advice, message
 from cvxggm.errors import DataWarning, InputError, held
-from cvxggm.inference.entries import critical_value
+from cvxggm.inference.laws import critical_value
 from cvxggm.inference.multiple import DEFAULT_TEST, error_control
-from cvxggm.inference.network import Network
+from cvxggm.inference.network import BaseNetwork
+from cvxggm.inference.outcome import About
 from cvxggm.io.output import StrPath, atomic_output, check_output
 from cvxggm.plots.groups import split
-from cvxggm.report import content, methods, script
+from cvxggm.report import content, script
 from cvxggm.report.account import SUFFIXES, Account, describe, sentence
 from cvxggm.report.references import cited
 
 _SCRIPTS = ("common.js", "network.js", "table.js", "intervals.js", "page.js")
+# Each is followed by the rate, which the page's control changes.
+_PROCEDURES = {
+    "bh": "the Benjamini–Hochberg procedure (Benjamini and Hochberg, 1995) at a false discovery "
+    "rate of",
+    "by": "the Benjamini–Yekutieli procedure (Benjamini and Yekutieli, 2001) at a false discovery "
+    "rate of",
+    "holm": "Holm's procedure (Holm, 1979) at a family-wise error rate of",
+}
 
 
 def write(
@@ -40,30 +49,27 @@ def write(
         raise InputError(f"A report needs a path that ends in .html; got {path!r}.")
     check_output(path)
     critical_value(level)
-    account = account or Account()
-    if isinstance(result, Network):
+    account, about = account or Account(), result.about
+    if isinstance(result, BaseNetwork):
         own = _of_network(result, level, test, groups, control)
     elif groups is None and test == DEFAULT_TEST and all(x is None for x in control.values()):
         own = _of_parameters(result, level)
     else:
         raise InputError("This parameter is no network, so its report takes only level.")
     own["data"]["level"] = f"{100 * level:g}%"
-    fits = {
-        k: getattr(x, "solution", x) for k, x in getattr(result, "_results", {"": result}).items()
-    }
-    text = methods.paragraph(result, level, test, max(x.kkt.residual for x in fits.values()))
+    text = _methods(about, level, test)
     statements, needed = script.fitting(result)
     html = _template().render(
         **own,
         **_messages(result.notes, account.warnings),
         version=__version__,
-        title=account.title or result._title,
-        model=result._title,
+        title=account.title or about.title,
+        model=about.title,
         preface=account.preface,
         choices=[describe(choice) for choice in account.choices],
         code=statements and "\n".join(["import cvxggm as cg", "", *account.code, *statements]),
         needed=[] if account.code else needed,
-        certificates={k: asdict(x.kkt) | {"solver": x.solver} for k, x in fits.items()},
+        certificates={k: asdict(x.kkt) | {"solver": x.solver} for k, x in about.solved.items()},
         methods=text,
         references=cited(text + own.get("procedure", "")),
         style=_asset("page.css"),
@@ -74,8 +80,24 @@ def write(
         temporary.write_bytes(html.encode(errors="backslashreplace"))
 
 
+def _methods(about: About, level: float, test: str) -> str:
+    """Describe the analysis, up to the selection of edges."""
+    local = "P-values came from tests of each pair given the neighbours of one end at a time."
+    residual = max(x.kkt.residual for x in about.solved.values())
+    return " ".join(
+        [
+            *about.methods,
+            f"Intervals are at the {100 * level:g}% level, with no allowance for selection.",
+            *[local] * (test == "local"),
+            f"The analysis used cvxggm {__version__}, whose programs are declared in CVXPY "
+            f"(Diamond and Boyd, 2016); the largest violation of their optimality conditions was "
+            f"{residual:.1e}.",
+        ]
+    )
+
+
 def _of_network(
-    result: Network, level: float, test: str, groups: Any, control: dict[str, Any]
+    result: BaseNetwork, level: float, test: str, groups: Any, control: dict[str, Any]
 ) -> dict[str, Any]:
     rate, procedure = error_control(**control)
     parts = split(result.names, groups)
@@ -92,18 +114,18 @@ def _of_network(
     return {
         "data": data,
         "network": True,
-        "facts": result._facts() | result._test_facts(test, rate),
-        "pairs": f"{result._pair_count:,}",
+        "facts": result.about.facts | result.pairs.facts(test, rate),
+        "pairs": f"{result.pairs.count:,}",
         "control": "fwer" if procedure == "holm" else "fdr",
         "arguments": "".join(f", {name}={value!r}" for name, value in arguments.items()),
-        "procedure": methods.PROCEDURES[procedure],
+        "procedure": _PROCEDURES[procedure],
         "doubts": list(dict.fromkeys(map(str, doubts))),
     }
 
 
 def _of_parameters(result: Any, level: float) -> dict[str, Any]:
     data = content.parameters(result, level)
-    return {"data": data, "network": False, "facts": result._lines, "arguments": f"{level=}"}
+    return {"data": data, "network": False, "facts": result.about.facts, "arguments": f"{level=}"}
 
 
 def _messages(notes: Iterable[str], warnings: Iterable[Warning]) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """The works that a methods paragraph may cite, by how it cites them."""
 
+PAPER, STEP = "Janková and van de Geer, 2018", "van de Geer et al., 2014"
 _ANNALS, _JRSS = "Annals of Statistics", "Journal of the Royal Statistical Society, Series B"
 _JMLR = "Journal of Machine Learning Research"
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cvxggm.calls import source
-from cvxggm.groups.differences import Differences
+from cvxggm.calls import call_of, source
 from cvxggm.io import read_table
 from cvxggm.sample.sample import Sample
 
@@ -51,16 +50,16 @@ def fitting(result: Any, target: str = "result", suffix: str = "") -> tuple[list
 
     There are none for a result that was stored by a release which kept no call.
     """
-    if isinstance(result, Differences):
-        each = [fitting(x, f"{target}_{k}", f"_{k}") for k, x in result._results.items()]
+    if (about := result.about).groups:
+        each = [fitting(x, f"{target}_{k}", f"_{k}") for k, x in about.groups.items()]
         if not all(lines for lines, _ in each):
             return [], []
-        fits, paired = [f"{target}_{k}" for k in result._results], {"paired": True}
-        last = _statement(target, "cg.compare", fits, paired if result._paired else {})
+        fits, paired = [f"{target}_{k}" for k in about.groups], {"paired": True}
+        last = _statement(target, "cg.compare", fits, paired if about.paired else {})
         return [*(x for lines, _ in each for x in lines), last], [x for _, y in each for x in y]
-    if not hasattr(result, "_call"):
+    if (call := call_of(result)) is None:
         return [], []
-    function, arguments = result._call
+    function, arguments = call
     first, *rest = arguments
     written = [first + suffix, *(f"{name}={arguments[name] or name + suffix}" for name in rest)]
     needed = [name + suffix for name, text in arguments.items() if text is None]

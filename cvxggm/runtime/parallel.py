@@ -18,7 +18,7 @@ from tqdm import tqdm
 from cvxggm.arrays import Array
 from cvxggm.errors import CvxggmWarning, InputError, held, warn
 from cvxggm.runtime import blas, cluster
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 T = TypeVar("T")
 

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_choice, listing
-from cvxggm.data import frames
-from cvxggm.data.origin import Origin
+from cvxggm.arguments import listing
+from cvxggm.arrays import Array, as_index
+from cvxggm.data import frames, kinds
+from cvxggm.data.adjust import split_clusters
+from cvxggm.data.observations import Observations
 from cvxggm.errors import InputError
-from cvxggm.sample.dependence import split_clusters
-from cvxggm.sample.sample import Sample
+from cvxggm.sample.sample import Sample, prepared
 
 
 def as_spins(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Sample, pd.DataFrame]:
     """Return the sample of ±1 columns, and a table of which value became which."""
     if isinstance(data, Sample):
         raise InputError("A binary network needs the table itself, not a Sample.")
-    check_choice("For infer_ising, missing", missing, ("error", "drop"))
     frame = frames.as_frame(data)
     labelling, labels = split_clusters(frame, clusters)
     frame = frame.drop(columns=labelling)
@@ -35,9 +35,25 @@ def as_spins(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Samp
             f"{listing(frame.columns[wrong])} (the first takes {len(values[wrong[0]])}: "
             f"{listing(values[wrong[0]], 4)}). Recode them, or leave them out."
         )
-    spins = pd.DataFrame(2.0 * np.column_stack(codes) - 1, frame.index[keep], frame.columns)
-    kept = labels[keep].to_numpy()[:, 0] if labels.shape[1] else None
-    sample = Sample.from_data(spins, serial=serial, clusters=kept)
-    sample.dropped, sample._origin = int((~keep).sum()), Origin.of(labels, keep)
-    coding = pd.DataFrame([list(pair) for pair in values], frame.columns, [-1, 1], dtype=object)
+    spins, names = 2.0 * np.column_stack(codes) - 1, frame.columns.tolist()
+    index, none = frame.index[keep], np.zeros(len(names), dtype=bool)
+    seen = Observations(names, spins, none, pd.DataFrame(index=index), labels, keep, index)
+    declared = kinds.named({"missing": missing, "serial": serial, "clusters": clusters})
+    sample = prepared(seen, declared, serial, {"missing": missing})
+    coding = pd.DataFrame([list(pair) for pair in values], as_index(names), [-1, 1], dtype=object)
     return sample, coding
+
+
+def coded_alike(data: Any, coding: pd.DataFrame) -> Array:
+    """Return fresh observations as ±1, by the coding of a sample."""
+    frame = frames.as_frame(data)
+    if absent := [name for name in coding.index if name not in frame.columns]:
+        raise InputError(f"The validation set lacks the variables {listing(absent)}.")
+    sides = [[frame[name].isin([x]) for name, x in coding[side].items()] for side in (-1, 1)]
+    minus, plus = np.array(sides, dtype=float).mT
+    if (other := (minus == plus).any(axis=0)).any():
+        raise InputError(
+            f"The validation set has gaps, or values that the data lack, in "
+            f"{listing(coding.index[other])}. Leave out those rows, or code it as the data are."
+        )
+    return plus - minus

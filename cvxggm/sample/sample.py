@@ -1,36 +1,29 @@
 """The checked, standardised form of the data that every estimator reads."""
 
 import logging
-import threading
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from cvxggm.arguments import check_count
+from cvxggm.arguments import check_choice, check_count
 from cvxggm.arrays import Array
-from cvxggm.checks import columns as checks
-from cvxggm.checks import table as suspicions
+from cvxggm.checks import columns, table
 from cvxggm.checks.redundancy import Columns
-from cvxggm.data import frames
-from cvxggm.data.observations import Observations, warn_if_covariance
+from cvxggm.data import frames, kinds
+from cvxggm.data.observations import Observations
 from cvxggm.data.origin import Origin
 from cvxggm.errors import InputError
-from cvxggm.moments.base import Moments
-from cvxggm.runtime import memory, tiles
-from cvxggm.runtime.matrices import gram
-from cvxggm.runtime.tiles import Gram, Tiles
-from cvxggm.sample import efficiency as worth
-from cvxggm.sample import estimation
-from cvxggm.sample.dependence import declared_variance
-from cvxggm.storage import Storable
-from cvxggm.variances.independent import Sandwich, Variance
+from cvxggm.moments.base import FromMatrix, Moments
+from cvxggm.runtime import memory
+from cvxggm.sample import dependence, efficiency
+from cvxggm.sample.estimation import Estimation
+from cvxggm.sample.record import Record
+from cvxggm.storable import Storable
+from cvxggm.variances.independent import Dependence, Sandwich
 
 logger = logging.getLogger("cvxggm")
-_FEWEST_TO_SELECT = 20
-_building = threading.Lock()
 
 
 @dataclass(eq=False, repr=False)
@@ -58,19 +51,12 @@ class Sample(Storable):
 
     names: list[Hashable]
     n: int
-    scale: Array
-    standardized: Array | None
+    moments: Moments
     centered: bool = True
     dropped: int = 0
-    _correlation: Array | None = None
-    _moments: Moments | None = None  # how Σ was estimated, unless as XᵀX/n
-    _variance: Variance | None = None  # how the rows depend on each other, if they do
-    _worth: float = 1.0  # of a row, against a complete and independent Gaussian one
-    _facts: dict[str, str] | None = None  # for the summary
-    _notes: tuple[str, ...] = ()
-    _labels: dict[str, Array] | None = None  # columns that might be undeclared clusters
-    _keywords: dict[str, Any] | None = None  # with which other rows are prepared alike
-    _origin: Origin | None = None
+    dependence: Dependence = field(default_factory=Sandwich)
+    efficiency: float = 1.0  # of a row, against a complete and independent Gaussian one
+    record: Record = field(default_factory=Record)
 
     @classmethod
     def from_data(
@@ -126,38 +112,18 @@ class Sample(Storable):
         -------
         Sample
         """
-        estimation.check_combination(center, missing, transform, ordinal, factors, covariates)
+        check_choice("transform", transform, (None, "normal_scores", "clr"))
+        if factors is not None and not (isinstance(factors, str) and factors == "auto"):
+            check_count("factors, unless it is 'auto',", factors, 0)
+        keywords = {"missing": missing, "transform": transform, "factors": factors or None}
+        keywords |= {"ordinal": ordinal, "covariates": covariates, "categorical": categorical}
+        rows = {"serial": serial, "clusters": clusters, "min_prevalence": min_prevalence}
+        declared = kinds.named({"center": bool(center)} | keywords | rows)
+        kinds.check_combination(declared)
         seen = Observations.of(
             data, missing, clusters, covariates, categorical, ordinal, min_prevalence
         )
-        frames.check_size(*seen.values.shape)
-        warn_if_covariance(seen.values)
-        found = estimation.estimate(seen, center, missing, transform, factors)
-        n, dropped = len(found.rows) - found.spent, int((~seen.keep).sum())
-        sample = cls(seen.names, n, found.scale, found.rows, bool(center), dropped)
-        sample._moments, sample._facts = found.moments, found.facts
-        sample._origin = Origin.of(seen.clusters, seen.keep)
-        if found.moments is None:
-            sample._check_dependence(None if transform else seen.values)
-        else:
-            sample._correlation = found.definite()
-        sample._notes = (*suspicions.in_table(seen, transform), *found.notes)
-        sample._labels = suspicions.repeating_labels(seen) if clusters is None else {}
-        sample._variance = declared_variance(
-            serial, seen.clusters, seen.keep, found.rows.T, seen.names
-        )
-        if sample._variance or sample._influenced:
-            sample._weigh_rows(found.rows, sample._variance or Sandwich())
-        sample._keywords = {
-            "missing": missing,
-            "transform": transform,
-            "factors": factors,
-            "ordinal": [seen.names[j] for j in np.flatnonzero(seen.ordinal)] or None,
-            "covariates": list(seen.covariates) or None,
-            "categorical": categorical,
-        }
-        logger.info("%r", sample)
-        return sample
+        return prepared(seen, declared, serial, keywords)
 
     @classmethod
     def from_covariance(cls, matrix: Any, n: int) -> "Sample":
@@ -186,11 +152,9 @@ class Sample(Storable):
             frame = frame.loc[frame.columns]
         names = list(frame.columns)
         memory.require(5 * frame.size, "Checking this matrix", "Pass the observations instead.")
-        correlation, scale = checks.checked_correlation(frames.as_numbers(frame), names)
-        correlation.flags.writeable = False
-        sample = cls(names, int(n), scale, None, _correlation=correlation)
-        sample._check_dependence()
-        return sample
+        moments = FromMatrix(*columns.checked_correlation(frames.as_numbers(frame), names))
+        Columns(names, moments.scale).check(moments, n - 1)
+        return cls(names, int(n), moments, record=Record((kinds.COVARIANCE,)))
 
     @property
     def p(self) -> int:
@@ -205,149 +169,76 @@ class Sample(Storable):
     @property
     def effective_n(self) -> int:
         """How many complete, independent Gaussian rows would give errors as small."""
-        return round(self.n * self._worth)
+        return round(self.n * self.efficiency)
 
     @property
-    def _freedom(self) -> int:
+    def effective_dof(self) -> int:
         """The degrees of freedom that a selection may spend."""
         return self.effective_n - self.centered
 
     @property
-    def _to_effective(self) -> float:
-        """What turns a variance of the scores into one that is to be divided by the effective n.
-
-        Dependent rows' sums already show what covariates cost, so they count every row.
-        """
-        rows = self.n if self._variance is None else len(self._observations("A variance"))
-        return self.effective_n / rows
+    def scale(self) -> Array:
+        return self.moments.scale
 
     @property
-    def _influenced(self) -> bool:
-        """Whether only scores can give the errors, since no closed form holds for this Σ̂."""
-        return self._moments is not None and not self._moments.gaussian
-
-    @cached_property
-    def _excess(self) -> Array | None:
-        """An indefinite estimate less the definite R̂ that stands in for it."""
-        excess = None if self._moments is None else self._moments.correlation - self.correlation
-        return excess if excess is not None and excess.any() else None
+    def standardized(self) -> Array | None:
+        return self.moments.rows
 
     @property
     def correlation(self) -> Array:
         """R̂, read-only."""
-        if self._correlation is None:
-            with _building:  # or each thread would build its own
-                if self._correlation is None:
-                    self._correlation = _correlation(self._observations("A correlation matrix"))
-        return self._correlation
-
-    @cached_property
-    def _tiled(self) -> bool:
-        """Whether nodewise fits work from the data, and never form R̂."""
-        rows = self.standardized
-        return rows is not None and self._moments is None and tiles.called_for(*rows.shape)
-
-    @cached_property
-    def _tiles(self) -> Tiles:
-        return Tiles(self._observations("Working in tiles"))
-
-    @property
-    def _gram(self) -> Gram:
-        """R̂, or the tiles that stand in for it."""
-        return self._tiles if self._tiled else self.correlation
+        return self.moments.definite
 
     @property
     def covariance(self) -> Array:
         """Σ̂ = W R̂ W."""
         return self.correlation * np.outer(self.scale, self.scale)
 
-    def _observations(self, purpose: str) -> Array:
-        """Return the standardised observations, or say that `purpose` cannot do without them."""
-        if self.standardized is None:
-            raise InputError(
-                f"{purpose} needs the observations, and this sample holds only their covariance "
-                f"matrix. Pass the data themselves."
-            )
-        return self.standardized
-
-    def _require_plain(self, who: str) -> None:
-        if self._moments is not None:
-            raise InputError(
-                f"{who} cannot take a sample made with ordinal, factors, transform='clr', or "
-                f"missing='fiml' or 'pairwise'. Give it complete, numeric rows."
-            )
-
-    def _select(self, columns: Array) -> "Sample":
-        """Return the sample of the variables at these positions, in this order."""
-        correlation = self.correlation[np.ix_(columns, columns)]
-        correlation.flags.writeable = False
-        return replace(
-            self,
-            names=[self.names[j] for j in columns],
-            scale=self.scale[columns],
-            standardized=None if self.standardized is None else self.standardized[:, columns],
-            _correlation=correlation,
-        )
-
-    def _check_dependence(self, given: Array | None = None) -> None:
-        columns = Columns(self.names, self.scale, given)
-        columns.check(self.standardized, lambda: self.correlation, self.dof)
-
-    def _for_sandwich(self) -> "Sample":
-        """Return the sample with its heavy tails, if it has any, counted against its worth."""
-        if self._variance or self._influenced or self._worth < 1:  # they are counted already
-            return self
-        rows = self._observations("se='sandwich'")
-        effect = worth.tail_effect(rows, self._moments, self._gram, self.n)
-        effect = min(effect, self.n / _FEWEST_TO_SELECT)
-        return replace(self, _worth=1 / effect) if effect > 1 else self
-
-    def _weigh_rows(self, rows: Array, variance: Variance) -> None:
-        effects = worth.design_effects(rows, self._moments, self._gram, self.n, variance)
-        self._worth = min(1.0, 1 / self._to_effective / max(float(effects.mean()), 1.0))
-        if self.effective_n < 2 * frames.FEWEST_ROWS:
-            raise InputError(
-                f"These {self.n} rows are worth only {self.n * self._worth:.1f} complete and "
-                f"independent ones, too few for any interval. {' '.join(variance.notes())}".strip()
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        # R̂ can dwarf the observations, and is quickly rebuilt from them.
-        rebuilt = self.standardized is not None and self._moments is None
-        return super().__getstate__() | ({"_correlation": None} if rebuilt else {})
-
     def __repr__(self) -> str:
         rows = self.n if self.standardized is None else len(self.standardized)
         notes = [f"{self.dropped} incomplete rows dropped"] if self.dropped else []
         if rows != self.n:
-            notes.append(
-                f"n = {self.n} after adjusting for covariates"
-                + " and factors" * bool(self._moments and self._moments.gaussian)
-            )
+            also = " and factors" * ("factors" in self.record.kinds)
+            notes.append(f"n = {self.n} after adjusting for covariates{also}")
         if self.effective_n != self.n:
             notes.append(f"worth {self.effective_n} complete, independent Gaussian ones")
         return ", ".join([f"{rows} observations of {self.p} variables", *notes])
+
+
+def prepared(
+    seen: Observations, declared: list[str], serial: bool, keywords: dict[str, Any]
+) -> Sample:
+    """Return the sample of the rows that are used, with Σ estimated as the keywords ask."""
+    frames.check_size(*seen.values.shape)
+    table.warn_if_covariance(seen.values)
+    center, transform = kinds.KNOWN_MEANS not in declared, keywords.get("transform")
+    found = Estimation(seen, center, keywords["missing"], transform, keywords.get("factors"))
+    sample = of_rows(seen, found.moments, serial, declared)
+    sample.n, sample.centered = found.n, center
+    named = {"ordinal": seen.items or None, "covariates": list(seen.covariates) or None}
+    notes = (*table.in_table(seen, transform), *found.notes)
+    used = kinds.in_effect(declared, found.facts)
+    sample.record = replace(
+        sample.record, kinds=used, keywords=keywords | named, facts=found.facts, notes=notes
+    )
+    if not (sample.dependence.independent and sample.moments.gaussian):
+        sample.efficiency = efficiency.of_rows(sample.moments, sample.n, sample.dependence)
+    logger.info("%r", sample)
+    return sample
+
+
+def of_rows(seen: Observations, moments: Moments, serial: bool, declared: list[str]) -> Sample:
+    """Return a sample that knows how its rows depend, and has made no check of its columns."""
+    suspects = {} if seen.clusters.shape[1] else table.repeating_labels(seen)
+    record = Record(tuple(declared), suspects=suspects, origin=Origin.of(seen.clusters, seen.keep))
+    rows, dropped = dependence.declared(seen, serial, moments.rows.T), int((~seen.keep).sum())
+    return Sample(seen.names, len(seen.values), moments, True, dropped, rows, record=record)
 
 
 def as_sample(data: Any, missing: str = "error", **keywords: Any) -> Sample:
     """Pass a sample through, and make one of anything else."""
     if not isinstance(data, Sample):
         return Sample.from_data(data, missing=missing, **keywords)
-    if given := [
-        name for name, value in keywords.items() if value is not None and value is not False
-    ]:
+    if given := [name for name, value in keywords.items() if not kinds.is_unset(value)]:
         raise InputError(f"The data are a Sample already: pass {given[0]}= to Sample.from_data.")
     return data
-
-
-def _correlation(standardized: Array) -> Array:
-    p = standardized.shape[1]
-    memory.require(
-        p**2,
-        f"The correlation matrix of {p:,} variables",
-        "Keep fewer variables, such as the most variable ones: memory grows as p².",
-    )
-    correlation = gram(standardized)
-    np.fill_diagonal(correlation, 1.0)
-    correlation.flags.writeable = False
-    return correlation

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
-from cvxggm.storage import Storable
+from cvxggm.storable import Storable
 
 
 @dataclass

@@ -37,14 +37,16 @@ class NodewiseFit(Fit):
 
     def eta(self, columns: Array) -> Array:
         point, tau = self.point[columns], self.tau[columns]
-        rows = self.program.scores(self.sample._gram, point, self.variance[columns])
+        rows = self.program.scores(self.sample.moments.gram, point, self.variance[columns])
         rows *= (-1 / tau)[:, None]
         rows[np.arange(len(rows)), columns] = 1 - self.tilde[columns] / tau
         return rows.T
 
     def eta_at(self, rows: Array, columns: Array) -> Array:
         point, tau = self.point[columns].trimmed(), self.tau[columns, None]
-        scores = self.program.scores_at(self.sample._gram, point, self.variance[columns], rows)
+        scores = self.program.scores_at(
+            self.sample.moments.gram, point, self.variance[columns], rows
+        )
         own = 1 - self.tilde[columns, None] / tau
         return np.where(rows == columns[:, None], own, -scores / tau)
 
@@ -57,14 +59,14 @@ class NodewiseFit(Fit):
         return off_diagonal + (1 - self.tilde / self.tau) / self.tau
 
     def subgradient(self, units: Array) -> Array:
-        return self.program.subgradient(self.sample._gram, self.point, self.variance).T
+        return self.program.subgradient(self.sample.moments.gram, self.point, self.variance).T
 
 
 def solve_nodewise(
     program: Regression, sample: Sample, tau: str, settings: Settings, warm: WarmStart
 ) -> NodewiseFit:
     """Solve and certify every regression, and assemble Θ̂ with τ̂ ("hat") or τ̃ ("tilde")."""
-    correlation = sample._gram if program.tiled else sample.correlation
+    correlation = sample.moments.gram if program.tiled else sample.correlation
     width = tiles.WIDTH if isinstance(correlation, tiles.Tiles) else None
     blocks = program.batches(sample.p, width) if settings.native else column_blocks(sample.p, 16)
     tasks = [(nodes, None if warm.point is None else warm.point[nodes]) for nodes in blocks]

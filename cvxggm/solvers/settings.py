@@ -17,10 +17,6 @@ PATIENCE = 2.0
 # Beyond this many variables, an interior-point solver needs minutes for log det.
 LARGEST_INTERIOR_POINT = 40
 _ROUNDING = 1e-9  # a KKT residual that no solver can be expected to beat
-_DATA_OPTIONS = (
-    *("center", "covariates", "categorical", "transform", "missing"),
-    *("serial", "clusters", "ordinal", "factors"),
-)
 
 
 class UnknownSolverError(SolverError, InputError):
@@ -36,7 +32,6 @@ class Job(NamedTuple):
     seconds: float  # a rough time through cvxpy, from the problem alone
     spare: str | None = None  # the solver to turn to if the first misses its tolerance
     advice: str = ""  # if it is known beforehand why a solver might fail
-    prepared: tuple[str, ...] = _DATA_OPTIONS  # the ways in which its Sample may have been made
     unread: str = ""  # the part of a declared penalty that leaves it to cvxpy
     reading: Any = None  # or else that penalty, as the native solver reads it
     rescue: str | None = None  # the spare solver behind the native one
@@ -121,12 +116,6 @@ def resolve(
     **options: Any,
 ) -> Settings:
     """Turn the solver arguments of a public call into settings."""
-    if misplaced := [name for name in options if name in _DATA_OPTIONS]:
-        if refused := [name for name in misplaced if name not in job.prepared]:
-            raise InputError(
-                f"{refused[0]}= is not supported for this kind of model. Leave it out."
-            )
-        raise InputError(f"Pass {misplaced[0]}= to Sample.from_data, and that sample as the data.")
     name = str(solver).upper()
     if options and name in ("AUTO", "NATIVE"):
         raise InputError(

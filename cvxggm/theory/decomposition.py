@@ -166,12 +166,12 @@ def _eta_bound(solution: Solution) -> tuple[float | None, str]:
     estimator, sample = solution.estimator, solution.sample
     if isinstance(estimator, NodewiseSqrtLasso | NodewiseLasso | NodewiseDantzig):
         return _nodewise_bound(solution, isinstance(estimator, NodewiseSqrtLasso), estimator.tau)
-    if isinstance(program := solution._parts.program, L1Likelihood):
+    if isinstance(program := solution.parts.program, L1Likelihood):
         zeros = program.zeros(sample)
         if zeros is not None and zeros.any():
             return None, _CONSTRAINED
         # η = YΘ̂, and no entry of the dual Y exceeds the penalty on that entry.
-        units = solution._units / program.penalty_units(sample)
+        units = solution.units / program.penalty_units(sample)
         penalty = solution.lam * np.outer(units, units)
         np.fill_diagonal(penalty, 0.0)
         bound = sup_norm(penalty) * operator_norm(solution.theta)
@@ -182,7 +182,7 @@ def _eta_bound(solution: Solution) -> tuple[float | None, str]:
 def _nodewise_bound(solution: Solution, square_root: bool, tau: str) -> tuple[float, str]:
     """Bound η from |X₋ⱼᵀr/n| ≤ λτ̂ⱼ or λ, which holds for standardised columns."""
     scale, correlation = solution.sample.scale, solution.sample.correlation
-    theta = solution._fit.theta.toarray()
+    theta = solution.fit.theta.toarray()
     coefficients = theta / theta.diagonal()  # (1, −γ̂) in each column
     tau_hat = np.sqrt(np.sum(coefficients * (correlation @ coefficients), axis=0))
     limit = solution.lam * (tau_hat if square_root else 1.0) * theta.diagonal()

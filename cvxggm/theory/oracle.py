@@ -99,7 +99,7 @@ def oracle_inequalities(
         theta, covariance = solution.theta, sample.covariance
     else:
         truth = inverse_correlation(truth)
-        theta, covariance = solution._fit.theta.toarray(), sample.correlation
+        theta, covariance = solution.fit.theta.toarray(), sample.correlation
     model = sparsity(truth, sample.n)
     p, s, bound, c = model.p, model.s, model.L, 8 * model.L**2
     noise = sup_norm(covariance - linalg.inv(truth))

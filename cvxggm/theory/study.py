@@ -18,7 +18,7 @@ from cvxggm.estimators.base import Estimator, check_estimator, job
 from cvxggm.families.convex.result import ConvexNetwork
 from cvxggm.families.gaussian.infer import infer
 from cvxggm.families.gaussian.result import Result
-from cvxggm.inference.entries import critical_value
+from cvxggm.inference.laws import critical_value
 from cvxggm.runtime.parallel import Workers
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.settings import Job, resolve

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cvxggm.arrays import Array
+from cvxggm.runtime.matrices import linalg
 from cvxggm.runtime.parallel import column_blocks
+from cvxggm.storable import Storable
 
 Moment = Callable[[Array, Array], Array]  # of two series, for each row of both
 
@@ -16,7 +18,7 @@ class Scores(ABC):
 
     n: int
     correlation = False  # whether they are those of the correlation of two `factors`
-    dof: float | None = None  # of their mean square, where it is rough enough to matter
+    dof: float | None = None  # of their mean square, where its own error matters
 
     @abstractmethod
     def terms(self, first: Array, second: Array) -> Array:
@@ -39,6 +41,10 @@ class Scores(ABC):
         """Sum each entry's terms within groups of observations, and weigh the squares together."""
         return self.reduce(rows, columns, lambda terms: summed(terms, groups) ** 2 @ weights)
 
+    def model_covariance(self, first: Array, second: Array) -> Array | None:
+        """Return the covariance of some entries for independent Gaussian rows, if it is known."""
+        return None
+
     def factors(self) -> Array | None:
         """Return U, if entry (i, j) has the terms UᵢUⱼ but for its scale."""
         return None
@@ -54,11 +60,21 @@ def summed(terms: Array, groups: list[Array]) -> Array:
     return np.add.reduceat(terms[:, np.concatenate(groups)], starts, axis=1)
 
 
-class Explicit(Scores):
+def terms_with(covariance: Array) -> Array:
+    """Return centred terms whose mean would have this covariance, were they scores."""
+    values, vectors = linalg.eigh(covariance)
+    root = vectors * np.sqrt(2 * values.clip(0)) * len(values)
+    return np.hstack([root, -root])
+
+
+class Explicit(Scores, Storable):
     """Scores that are few enough to hold: a row for each entry of a matrix, by columns."""
 
-    def __init__(self, scores: Array, height: int = 0) -> None:
-        self.scores, self.height, self.n = scores, height, scores.shape[1]
+    scores: Array
+    height: int
+
+    def __init__(self, scores: Array, height: int = 0, dof: float | None = None) -> None:
+        self.scores, self.height, self.n, self.dof = scores, height, scores.shape[1], dof
 
     def terms(self, first: Array, second: Array) -> Array:
         terms = self.scores[first + self.height * second]

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.variances.independent import Model, Sandwich, Spread, Variance
+from cvxggm.data.origin import Origin
+from cvxggm.errors import InputError
+from cvxggm.variances.independent import Dependence, Model, Sandwich, Spread
 from cvxggm.variances.scores import Scores
 
 _NEGLIGIBLE = 0.03  # an autocorrelation of the scores at which the window may start to close
@@ -14,7 +16,7 @@ _LEAST_EFFECT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Serial(Variance):
+class Serial(Dependence):
     """The variance for independent rows, times 1 + 2Σ w(h)ρ(h) for the scores' autocorrelation ρ.
 
     `slots` places each row in time. Empty slots stand for dropped rows, and keep subjects further
@@ -24,20 +26,20 @@ class Serial(Variance):
     slots: Array
     longest: int  # lag
     reach: int = 1
-    base: Variance = Sandwich()  # noqa: RUF009
+    base: Dependence = Sandwich()  # noqa: RUF009
     cautions: tuple[str, ...] = ()
 
     def of(self, scores: Scores, rows: Array, columns: Array, model: Model = None) -> Spread:
-        independent, rough = self.base.of(scores, rows, columns, model)
+        independent, own = self.base.of(scores, rows, columns, model)
         if (u := scores.factors()) is not None:
             effect = self._of_products(u[rows], u[columns], scores.correlation)
             effect *= scores.overfit(rows, columns, self._common_power)
             dof = 2 + 2 * scores.n / np.maximum(effect - 1, 1e-9)
         else:
             effect, dof = np.moveaxis(scores.reduce(rows, columns, self._of_terms), 2, 0)
-        return Spread(independent * effect, dof if rough is None else 1 / (1 / dof + 1 / rough))
+        return Spread(independent * effect, dof if own is None else 1 / (1 / dof + 1 / own))
 
-    def over(self, base: Variance) -> Variance:
+    def over(self, base: Dependence) -> Dependence:
         return replace(self, base=base)
 
     def in_time(self, terms: Array) -> Array:
@@ -124,8 +126,33 @@ class Serial(Variance):
             terms[:, np.argsort(self.slots)], np.arange(0, terms.shape[1], length), axis=1
         )
 
+    def covariance(self, terms: Array) -> Array:
+        """Square moving sums. That is Bartlett's window, which keeps the matrix semidefinite."""
+        length = min(4 * self.reach, self.longest + 1)
+        totals = np.cumsum(np.pad(self.in_time(terms), ((0, 0), (length, length))), axis=1)
+        sums = totals[:, length:] - totals[:, :-length]
+        return sums @ sums.T
+
     def folds(self, n: int, count: int, seed: int) -> list[Array]:
         return np.array_split(np.argsort(self.slots), count)
+
+    def paired(self, other: "Serial", first: Origin, second: Origin) -> Dependence:
+        if not (
+            np.array_equal(first.kept, second.kept) and np.array_equal(self.slots, other.slots)
+        ):
+            raise InputError(
+                "Paired series must have the same subjects, and gaps in the same rows. Set a row "
+                "that is incomplete in one to NaN in both."
+            )
+        return self if self.reach >= other.reach else other
+
+    @property
+    def assumes_model(self) -> bool:
+        return self.base.assumes_model
+
+    @property
+    def methods(self) -> str:
+        return f"{self.base.methods}, and allowed for the autocorrelation of the rows"
 
     def notes(self) -> Iterator[str]:
         return iter(self.cautions)

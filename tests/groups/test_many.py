@@ -12,7 +12,7 @@ from cvxggm import theory
 from cvxggm.groups import differences
 from cvxggm.groups.compare import letter
 from cvxggm.groups.tukey import Contrast
-from cvxggm.inference.entries import critical_value, two_sided
+from cvxggm.inference.laws import critical_value, two_sided
 
 
 @pytest.fixture(scope="module")

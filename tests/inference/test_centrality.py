@@ -8,7 +8,7 @@ from scipy import stats
 import cvxggm as cg
 from cvxggm import theory
 from cvxggm.inference.centrality import denoised_size
-from cvxggm.inference.entries import Entries
+from cvxggm.inference.laws import Entries
 from cvxggm.inference.weights import Weights
 
 GROUPS = dict(enumerate("uuvvww"))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvxggm as cg
-from cvxggm.inference.entries import Stored
+from cvxggm.inference.laws import Stored
 from cvxggm.runtime.parallel import SERIAL
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import cvxggm as cg
 from cvxggm.inference import screening
-from cvxggm.inference.entries import two_sided
+from cvxggm.inference.laws import two_sided
 from cvxggm.runtime.parallel import SERIAL
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")

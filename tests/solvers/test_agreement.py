@@ -50,7 +50,7 @@ def test_every_solver_is_certified_or_refused(estimator, chain, solver):
 @pytest.mark.parametrize("method", [cg.NodewiseSqrtLasso, cg.NodewiseLasso, cg.NodewiseRefit])
 def test_working_sets_solve_the_full_problem(wide, method):
     conic, native = (method(0.2).solve(wide[:, :70], solver) for solver in ("CLARABEL", "native"))
-    assert conic._fit.point.index.shape[1] < 69
+    assert conic.fit.point.index.shape[1] < 69
     assert_agree(conic, native)
 
 
@@ -62,7 +62,7 @@ def test_a_working_set_grows_until_it_is_enough(wide, monkeypatch):
         problem = solution.problem(j)
         loaded = problem.value
         assert problem.solve(solver="CLARABEL") == pytest.approx(loaded, abs=1e-6)
-    assert solution._fit.point.index.shape[1] > 6
+    assert solution.fit.point.index.shape[1] > 6
 
 
 def correlated(seed, n, p):

@@ -1,38 +1,44 @@
 """From a declared loss to intervals."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_choice, check_count
+from cvxggm.arguments import check_count
 from cvxggm.arrays import Array
 from cvxggm.calls import recorded
-from cvxggm.checks import loss as assumptions
+from cvxggm.checks import loss as checks
 from cvxggm.checks.fit import grid_notes
 from cvxggm.checks.profiles import Profiles
-from cvxggm.checks.residuals import score_notes
-from cvxggm.checks.table import repeating_labels
-from cvxggm.data import frames
+from cvxggm.checks.rows import row_notes
+from cvxggm.data import frames, kinds
 from cvxggm.data.names import Names
 from cvxggm.data.observations import Observations
 from cvxggm.errors import InputError
 from cvxggm.estimators.nodewise import pilot_settings
-from cvxggm.estimators.tuning import Penalty, Universal, as_rule
-from cvxggm.families.convex.result import ConvexNetwork, ConvexResult, Parameters
+from cvxggm.estimators.solution import describe_solver
+from cvxggm.estimators.tuning import Penalty, Universal, as_rule, describe_penalty
+from cvxggm.families.convex import step as steps
+from cvxggm.families.convex.result import ConvexNetwork, ConvexResult
 from cvxggm.families.convex.solving import ConvexPath, fit
-from cvxggm.families.convex.step import Step
-from cvxggm.inference.entries import Stored
+from cvxggm.inference.debiased import Tabulated
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.labels import Labels
+from cvxggm.moments.complete import Complete
 from cvxggm.programs import kkt
+from cvxggm.programs.expansion import Expansion, Step
 from cvxggm.programs.model import Model
-from cvxggm.sample.dependence import declared_variance
-from cvxggm.sample.sample import Sample, as_sample
+from cvxggm.runtime.parallel import SERIAL
+from cvxggm.sample.sample import Sample, as_sample, of_rows
 from cvxggm.solvers.attempts import check_report, convergence_notes
 from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, Job, resolve
-from cvxggm.variances.independent import Sandwich, Variance
 from cvxggm.variances.scores import Explicit
+
+_CONVEX = kinds.Part("infer_convex", kinds.COMPLETE)
 
 
 @recorded
@@ -48,6 +54,7 @@ def infer_convex(
     names: Sequence[Hashable] | None = None,
     scores: Callable[[Array, Array], Any] | None = None,
     hessian: Callable[[Array, Array], Any] | None = None,
+    inverse: Callable[[Array], Any] | None = None,
     solver: str = "auto",
     missing: str = "error",
     serial: bool = False,
@@ -80,6 +87,10 @@ def infer_convex(
     scores, hessian : callable, optional
         Of ``(value, rows)``, in NumPy: the gradient of each row's loss, as ``(n, *shape)``, and the
         Hessian of their mean, as ``(*shape, *shape)``. By default both come from `loss`.
+    inverse : callable, optional
+        From the Hessian at θ̂ to the matrix M of the step θ̂ + Mξ, as ``np.linalg.pinv`` is. It sees
+        only the directions that symmetry and the equalities leave free. By default M is the inverse
+        or, with too few rows, comes from nodewise regressions.
     missing : {"error", "drop"}
     solver, serial, clusters, **options
         As in `infer`. There is no native solver, and a column of cluster labels is not in `rows`.
@@ -92,8 +103,9 @@ def infer_convex(
     --------
     >>> fit = infer_convex(data, lambda b, rows: cp.huber(rows[:, 0] - rows[:, 1:] @ b), shape=20)
     """
-    rows, columns, dropped, declared, suspects = _rows(data, missing, serial, clusters)
-    labels = _labels(shape, symmetric, names, columns)
+    _CONVEX.check_options(options)
+    rows, sample = _rows(data, missing, serial, clusters)
+    labels = _labels(shape, symmetric, names, sample.names)
     if penalty is None and lam is not None:
         raise InputError("lam multiplies the penalty: give penalty=, or leave lam out.")
     sizes = tuple(map(len, labels))
@@ -105,73 +117,74 @@ def infer_convex(
     cone = any(atom in (cp.log_det, cp.normNuc) for atom in model.declare(1.0).atoms())
     large = cone and max(sizes) > LARGEST_INTERIOR_POINT
     first, spare = (cp.SCS, None) if large else (cp.CLARABEL, cp.SCS)
-    job = Job("infer_convex", first, False, np.inf, spare, prepared=())
+    job = Job("infer_convex", first, False, np.inf, spare)
     settings = resolve(job, solver, **options)
     rule = as_rule(lam if lam is not None else Universal() if penalty else 0.0)
-    variance = declared or Sandwich()
+    dependence = sample.dependence
     with convergence_notes() as missed:
-        chosen, tuning = rule._choose(ConvexPath(model, settings, declared))
+        chosen, tuning = rule.choose(ConvexPath(model, sample, settings))
         solved = fit(model, float(chosen), settings)
-        gradients = model.gradients(solved.point.theta)
-        worth = gradients.var(axis=1).sum() / max(variance.of_terms(gradients).sum(), 1e-300)
-        pilot = pilot_settings(model.basis.shape[1], settings)
-        step = Step(model, solved.point, pilot, min(worth, 1.0))
-        assumptions.check_derivatives(step)
-        profiles = Profiles(step)
+        at = Expansion(model, solved.point.theta, solved.point.bias)
+        spread = at.gradients.var(axis=1).sum(), dependence.of_terms(at.gradients).sum()
+        effective_n = max(round(at.n * min(spread[0] / max(spread[1], 1e-300), 1.0)), 2)
+        step = steps.step(at, inverse, effective_n, pilot_settings(len(at.hessian), settings))
+        checks.check_derivatives(at, step)
+        profiles = Profiles(at, step)
         profiles.check_minimum()
         check_report(solved.report, settings)  # only now: a kink or separation explains it better
-    estimate = step.estimate.reshape(sizes[0], -1, order="F")
-    spread, rough = variance.whole(Explicit(step.scores, sizes[0]), estimate.shape)
-    se = np.sqrt(spread / len(rows))
-    held = se == 0  # by an equality: such an entry is known, up to the solver's rounding
-    source = Stored(np.where(held, estimate.round(8), estimate), np.where(held, 1e-150, se), rough)
+    parameters = _parameters(Labels(labels, symmetric=bool(symmetric)), sample, model, step)
+    report, solver = kkt.worst([solved.report, step.report]), settings.answered(solved.repairs, 1)
+    surrogate = "the inverse" if step.exact else "a nodewise inverse"
     facts = {
-        "data": f"{len(rows)} observations"
-        + f", {dropped} incomplete rows dropped" * bool(dropped),
-        "errors": f"{variance}; {'the inverse' if step.exact else 'a nodewise inverse'} Hessian",
+        "data": f"{at.n} observations"
+        + f", {sample.dropped} incomplete rows dropped" * bool(sample.dropped),
+        "errors": f"{dependence}; {'a given inverse' if inverse else surrogate} Hessian",
+        "penalty": describe_penalty(chosen, tuning) if penalty else "none",
+        "solver": describe_solver(solver, report, solved.repairs),
     }
-    report = kkt.worst([solved.report, step.report])
-    record = settings.answered(solved.repairs, 1), report, dict(solved.repairs)
-    notes = [*assumptions.notes(step, se.ravel("F")), *profiles.notes()]
-    notes += grid_notes(tuning, ~np.any(step.fitted()))
-    notes += score_notes(declared, _unread(suspects, step), step.scores[model.leading])
+    notes = [*checks.notes(at, step, parameters.se.ravel("F")), *profiles.notes()]
+    notes += checks.own_inverse_notes(at, step) if inverse else ()
+    notes += grid_notes(tuning, ~np.any(at.fitted()))
+    notes += row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1)
     kind = ConvexNetwork if symmetric else ConvexResult
-    parameters = Parameters(labels, source)
-    tuned = float(chosen), tuning
-    return kind(model, solved.point, parameters, tuned, record, facts, notes, missed)
+    own = model, solved.point, (at.full_hessian, step.inverse), Estimates(parameters, SERIAL)
+    return kind(*own, (float(chosen), tuning), (solver, report), facts, notes, missed)
 
 
-def _rows(
-    data: Any, missing: str, serial: bool, clusters: Any
-) -> tuple[Array, Names, int, Variance | None, Any]:
-    """Return the rows, their columns' names, how many were left out, and how they (may) depend."""
-    check_choice("For infer_convex, missing", missing, ("error", "drop"))
+def _rows(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Array, Sample]:
+    """Return the rows that the loss sees, and a sample that says how they depend."""
+    declared = kinds.named({"missing": missing, "serial": serial, "clusters": clusters})
+    _CONVEX.require(declared)
     if isinstance(data, Sample):
-        as_sample(data, serial=serial, clusters=clusters)._require_plain("infer_convex")
-        rows = data._observations("infer_convex") * data.scale
-        return rows, data.names, data.dropped, data._variance, data._labels
-    seen = Observations.of(
-        data[:, None] if isinstance(data, np.ndarray) and data.ndim == 1 else data,
-        missing,
-        clusters,
-    )
+        _CONVEX.require(as_sample(data, serial=serial, clusters=clusters).record.kinds)
+        rows = data.moments.rows * data.scale
+        return rows, replace(data, n=len(rows))  # the loss takes adjusted rows at face value
+    column = isinstance(data, np.ndarray) and data.ndim == 1
+    seen = Observations.of(data[:, None] if column else data, missing, clusters)
     frames.check_size(len(seen.values), 2)
-    series = (seen.values - seen.values.mean(axis=0)).T
-    series /= np.maximum(series.std(axis=1, keepdims=True), np.finfo(float).tiny)
-    variance = declared_variance(serial, seen.clusters, seen.keep, series, seen.names)
-    return seen.values, seen.names, int((~seen.keep).sum()), variance, repeating_labels(seen)
+    moments = Complete.of(seen.values - seen.values.mean(axis=0))
+    return seen.values, of_rows(seen, moments, serial, declared)
 
 
-def _unread(suspects: dict[str, Array] | None, step: Step) -> dict[str, Array]:
+def _parameters(labels: Labels, sample: Sample, model: Model, step: Step) -> Tabulated:
+    estimate = step.estimate.reshape(labels.shape, order="F")
+    scores = Explicit(model.basis @ step.influence, len(estimate))
+    found = Tabulated.of(labels, sample, sample.dependence, estimate, scores)
+    # An entry that an equality holds is known, up to the solver's rounding.
+    found.estimate = np.where(found.se == 0, estimate.round(8), estimate)
+    return found
+
+
+def _unread(suspects: dict[str, Array], at: Expansion) -> dict[str, Array]:
     """Drop the possible cluster labels that the loss reads: equal counts have like scores."""
 
     def read(codes: Array) -> bool:
         return any(
-            np.array_equal(pd.factorize(column)[0], codes) and step.model.reads(j, step.theta)
-            for j, column in enumerate(step.model.rows.T)
+            np.array_equal(pd.factorize(column)[0], codes) and at.model.reads(j, at.theta)
+            for j, column in enumerate(at.model.rows.T)
         )
 
-    return {keyword: codes for keyword, codes in (suspects or {}).items() if not read(codes)}
+    return {keyword: codes for keyword, codes in suspects.items() if not read(codes)}
 
 
 def _labels(shape: Any, symmetric: bool, names: Any, columns: Names) -> list[Names]:

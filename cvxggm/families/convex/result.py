@@ -1,49 +1,30 @@
 """What `infer_convex` returns."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 
-from cvxggm.arrays import Array, as_index
-from cvxggm.data.names import Names
-from cvxggm.errors import InferenceWarning, warn
-from cvxggm.estimators.solution import describe_solver
-from cvxggm.estimators.tuning import Tuning, describe_lam
-from cvxggm.families.base import Reported
+from cvxggm.arrays import Array
+from cvxggm.estimators.nodewise import pilot_settings
+from cvxggm.estimators.tuning import Tuning, penalty_sentence
+from cvxggm.families.base import Network, Reported
 from cvxggm.families.convex.solving import Point, loaded
-from cvxggm.inference.entries import Entries, Stored, critical_value, interval_columns, two_sided
+from cvxggm.families.convex.step import step
 from cvxggm.inference.estimates import Estimates
-from cvxggm.inference.network import Network
+from cvxggm.inference.outcome import About, BaseParameters
+from cvxggm.inference.pairs import Pairs
+from cvxggm.programs.expansion import Expansion
 from cvxggm.programs.kkt import KKTReport
 from cvxggm.programs.model import Model
+from cvxggm.report.references import PAPER, STEP
 from cvxggm.runtime.parallel import SERIAL
-from cvxggm.spelling import printable
+from cvxggm.solvers.settings import Job, resolve
 
 
-class Parameters(Estimates):
-    """De-biased estimates in the shape of a parameter: Series, or DataFrames for a matrix."""
-
-    def __init__(self, labels: list[Names], source: Stored) -> None:
-        super().__init__(labels[0], source, SERIAL)
-        self._labels = labels
-
-    def _entries(self) -> Entries:
-        rows, *columns = (np.arange(len(axis)) for axis in self._labels)
-        return self._source(rows, columns[0] if columns else np.array([0]))
-
-    def _frames(self, view: Callable[[Entries], Sequence[Array]], count: int) -> list[Any]:
-        axes = [as_index(axis) for axis in self._labels]
-        matrices = view(self._entries())
-        return [pd.DataFrame(x, *axes) if axes[1:] else pd.Series(x[:, 0], *axes) for x in matrices]
-
-    def __repr__(self) -> str:
-        return f"Estimates: .estimate, .se, .pvalue, .conf_int(level)\n{self.estimate.round(3)}"
-
-
-class ConvexResult(Reported):
+class ConvexResult(BaseParameters, Reported):
     """Intervals and tests for the minimiser of a convex loss, from `infer_convex`.
 
     For a symmetric matrix it is also a `Network`, whose edges are the entries off the diagonal.
@@ -54,74 +35,95 @@ class ConvexResult(Reported):
         The de-biased estimates, in the variable's shape.
     theta : ndarray
         The penalised estimate θ̂.
+    eta : ndarray
+        The bias term ξ: the solved dual, with mean gradient + ξ = 0. It has the shape of θ̂.
+    hessian, inverse : ndarray
+        The Hessian H of the mean loss at θ̂, and the surrogate M for its inverse, such that the
+        estimate is ``theta + M @ eta``. For a matrix they are over its entries by rows, as
+        ``theta.ravel()`` and `table` have them.
     lam, tuning, solver, kkt
         As in `Solution`.
     notes : tuple of str
         Reasons to doubt the intervals. Each was also given as a warning.
     """
 
-    _title: ClassVar[str] = "Convex M-estimator"
+    theta: Array
+    lam: float
+    tuning: Tuning | None
+    solver: str
+    kkt: KKTReport
+    _model: Model
+    _point: dict[str, Any]
+    _lines: dict[str, str]
+    _matrices: tuple[Array, Array] | None = None  # H, and M in the free directions
+
+    _title = "Convex M-estimator"
 
     def __init__(
         self,
         model: Model,
         point: Point,
-        parameters: Parameters,
+        matrices: tuple[Array, Array],
+        parameters: Estimates,
         chosen: tuple[float, Tuning | None],
-        solved: tuple[str, KKTReport, dict[str, int]],
+        solved: tuple[str, KKTReport],
         facts: dict[str, str],
         notes: Sequence[str],
-        missed: Sequence[str],  # the solver's notes, of which it has warned already
+        missed: Sequence[str],
     ) -> None:
-        self._model, self._point, self.parameters = model, point._asdict(), parameters
-        self.theta = point.theta.reshape(model.shape, order="F")
-        (self.lam, self.tuning), (self.solver, self.kkt, _) = chosen, solved
-        rule = "" if self.tuning is None else f" by {type(self.tuning.rule).__name__}"
-        penalty = f"λ = {describe_lam(self.lam)}{rule}" if model.penalty else "none"
-        self._lines = facts | {"penalty": penalty, "solver": describe_solver(*solved)}
-        self.notes = (*missed, *notes)
-        for note in notes:
-            warn(note, InferenceWarning)
+        self._model, self._point, self._matrices = model, point._asdict(), matrices
+        self.parameters, self.theta = parameters, point.theta.reshape(model.shape, order="F")
+        (self.lam, self.tuning), (self.solver, self.kkt), self._lines = chosen, solved, facts
+        super().__init__(notes, missed)
+
+    @property
+    def eta(self) -> Array:
+        return Point(**self._point).bias.reshape(self.theta.shape, order="F")
+
+    @property
+    def hessian(self) -> Array:
+        return self._by_rows(self._linear[0])
+
+    @property
+    def inverse(self) -> Array:
+        return self._by_rows(self._model.basis @ self._linear[1].T @ self._model.basis.T)
 
     def problem(self) -> cp.Problem:
         """Return the cvxpy problem with its values in place. Its first constraint's dual is ξ."""
         return loaded(self._model, self.lam, Point(**self._point))
 
-    def table(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Return a row per entry: estimate, se, lower, upper and pvalue."""
-        entries, labels = self.parameters._entries(), self.parameters._labels
-        columns = interval_columns("estimate", entries, critical_value(level))
-        index = pd.MultiIndex.from_product(labels) if labels[1:] else self.parameters.se.index
-        columns["pvalue"] = two_sided(entries.z)
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    @property
+    def about(self) -> About:
+        penalty = ", plus a penalty" * bool(self._model.penalty)
+        methods = [
+            f"We minimised the mean of a convex loss over {len(self._model.rows):,} observations"
+            f"{penalty}.",
+            *penalty_sentence(self.lam, self.tuning),
+            f"The estimate was de-biased by one step ({STEP}; {PAPER}). Standard errors came from "
+            f"the scores of the observations ({self._lines['errors']}).",
+        ]
+        return About(self._title, self._lines, methods, {"parameters": self.parameters}, {"": self})
 
-    def summary(self, *, top: int = 20, level: float = 0.95) -> str:
-        """Describe the fit, and list its `top` most significant entries in their own order."""
-        table, facts = self.table(level=level), [*self._lines.items()]
-        facts += [("caution", note) for note in self.notes]
-        shown = np.sort(np.argsort(-self.parameters._entries().z.ravel())[:top])
-        facts.append(("entries", f"{len(shown)} of {len(table)}, with {100 * level:g}% intervals"))
-        lines = [self._title, *(f"  {key:<10} {text}" for key, text in facts), ""]
-        lines.append(table.iloc[shown].to_string(float_format="{:.3g}".format))
-        return printable("\n".join(lines))
+    @cached_property
+    def _linear(self) -> tuple[Array, Array]:
+        """H and M. An earlier release stored neither, so for its results they are made again."""
+        if self._matrices is not None:
+            return self._matrices
+        point = Point(**self._point)
+        at, job = Expansion(self._model, point.theta, point.bias), Job("", self.solver, False, 0)
+        pilot = pilot_settings(len(at.hessian), resolve(job))
+        return at.full_hessian, step(at, None, at.n, pilot).inverse
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _by_rows(self, matrix: Array) -> Array:
+        order = np.arange(self.theta.size).reshape(self.theta.shape, order="F").ravel()
+        return matrix[np.ix_(order, order)]
 
 
 class ConvexNetwork(Network, ConvexResult):
     """The same for a symmetric matrix, with the tables and figures of a network."""
 
     _title = "Network from a convex loss"
-    _weight = "estimate"
-    _matrix = "parameters"
 
-    def __init__(self, *arguments: Any) -> None:
-        ConvexResult.__init__(self, *arguments)
-        self.names, self._workers = self.parameters._labels[0], SERIAL
-
-    def _tested(self, rows: Array, columns: Array) -> Entries:
-        return self.parameters._source(rows, columns)
-
-    def _facts(self) -> dict[str, str]:
-        return self._lines
+    @cached_property
+    def pairs(self) -> Pairs:  # type: ignore[override]
+        return Pairs(self.parameters.debiased, SERIAL)

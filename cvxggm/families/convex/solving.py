@@ -11,16 +11,16 @@ import numpy as np
 from cvxggm.arrays import Array
 from cvxggm.data import frames
 from cvxggm.errors import InputError
-from cvxggm.estimators.tuning import Curve, Path
+from cvxggm.estimators.tuning import Curve, Path, Scored
 from cvxggm.programs import kkt
 from cvxggm.programs.declaration import evaluate, load
 from cvxggm.programs.lagrangian import lagrangian_report
 from cvxggm.programs.model import Model
 from cvxggm.programs.regression import square_root
+from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import Certified, Task, loosened, solve
 from cvxggm.solvers.conic import Attempt, NoSolutionError
 from cvxggm.solvers.settings import Settings
-from cvxggm.variances.independent import Sandwich, Variance
 
 _NEWTON_STEPS = 3
 
@@ -116,8 +116,8 @@ class ConvexPath(Path):
     """A model at any λ. Its score on other rows is their mean loss."""
 
     model: Model
+    sample: Sample
     settings: Settings
-    variance: Variance | None = None  # how the rows depend on each other, if they do
 
     def given(self, lam: Any) -> float:
         raise InputError("The lam of infer_convex is one number; put weights inside the penalty.")
@@ -147,29 +147,23 @@ class ConvexPath(Path):
         usual = self.universal()
         return max(float(largest), 2 * usual), (0.05 if d < n else 0.25) * usual
 
-    def rows(self) -> tuple[int, Variance | None]:
-        return len(self.model.rows), self.variance
-
     def held_out(self, rows: Array, grid: Array) -> Curve:
         rest = replace(self.model, rows=np.delete(self.model.rows, rows, axis=0))
-        return ConvexPath(rest, self.settings.serial()).validated(self.model.rows[rows], grid)
+        return ConvexPath(rest, self.sample, self.settings.serial()).validated(
+            self.model.rows[rows], grid
+        )
 
     def validated(self, data: Any, grid: Array) -> Curve:
-        fresh, settings = frames.as_numbers(frames.as_frame(data)), loosened(self.settings)
+        fresh = frames.as_numbers(frames.as_frame(data))
         if fresh.shape[1] != self.model.rows.shape[1] or not np.isfinite(fresh).all():
             raise InputError("The validation set must have the data's columns, and no gaps.")
-        scores, failures = np.full((len(grid), 1), np.nan), []
-        for row, lam in enumerate(settings.workers.track(grid, "penalties")):
-            try:
-                solved = fit(self.model, float(lam), settings)
-            except NoSolutionError as error:
-                failures.append(f"at λ = {lam:.3g}: {error}".rstrip("."))
-                continue
-            if solved.report.max() > settings.tol:
-                failures.append(f"at λ = {lam:.3g}, the solve missed its tolerance")
-            else:
-                scores[row] = self.model.values(solved.point.theta, fresh).mean()
-        return scores, failures
+
+        def scored(lam: float, settings: Settings) -> Scored:
+            solved = fit(self.model, lam, settings)
+            score = self.model.values(solved.point.theta, fresh).mean(keepdims=True)
+            return score, solved.report, np.array([False])
+
+        return self.along(grid, scored)
 
     def _per_entry(self, theta: Array) -> Array:
         entries = self.model.entries
@@ -178,5 +172,5 @@ class ConvexPath(Path):
     def _noise(self, theta: Array) -> float:
         gradients = self._per_entry(theta)
         d, n = gradients.shape
-        variance = np.median((self.variance or Sandwich()).of_terms(gradients))
+        variance = np.median(self.sample.dependence.of_terms(gradients))
         return float(np.sqrt(variance * np.log(max(d, 2)) / n))

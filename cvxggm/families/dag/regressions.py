@@ -1,70 +1,78 @@
-"""Each node regressed on its predecessors, and de-biased.
+"""Each node regressed on its predecessors.
 
 The nodewise program on the first m variables of the order does double duty. Its last column is the
 regression of node m on its predecessors, and its Θ̂ is the surrogate inverse for node m + 1.
 """
-
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
 from cvxggm.estimators.parts import Parts
-from cvxggm.estimators.tuning import Search
-from cvxggm.families.nodewise.regressions import OneStep, RegressionScores, homoskedastic
-from cvxggm.inference import step as engine
-from cvxggm.inference.entries import Stored
+from cvxggm.families.nodewise.ends import OneEnd
+from cvxggm.families.nodewise.regressions import LinearRegressions, Node
+from cvxggm.inference import inverse
+from cvxggm.inference.debiased import Tabulated
+from cvxggm.inference.labels import Labels
+from cvxggm.runtime import memory
+from cvxggm.sample import views
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import Certified
 from cvxggm.solvers.settings import Settings
-from cvxggm.variances.independent import ModelBased
+from cvxggm.variances.independent import Dependence
+from cvxggm.variances.scores import terms_with
 
 
-class _Step(NamedTuple):
-    beta: Array
-    score: Array  # Xᵀr/n, from the duals
-    inverse: sparse.csc_array
-
-
-def regressions(
-    sample: Sample, order: Array, parts: Parts, settings: Settings
-) -> tuple[list[OneStep], list[Certified[_Step]]]:
-    """Return each node's b̂ = β̂ + Θ̂ᵀXᵀr/n, for Θ̂ of its predecessors alone, and the solves."""
-    # Cross-validation needs the observations; every other rule, only R̂.
-    bare = replace(sample, standardized=None, _correlation=sample.correlation)
-    shared = sample if isinstance(parts.rule, Search) else bare, order, parts, settings.serial()
-    sizes = range(2, sample.p + 1)
-    solved = list(settings.workers.map(_solve, sizes, *shared, work=settings.work, label="nodes"))
-    first = _Step(np.empty(0), np.empty(0), sparse.csc_array(np.ones((1, 1))))
-    steps, inverse, found = [first, *(x.point for x in solved)], sparse.csc_array((0, 0)), {}
-    for m, step in enumerate(steps):
-        found[order[m]] = OneStep.among(sample.p, order[:m], step.beta, inverse, step.score)
-        inverse = step.inverse
-    return [found[j] for j in range(sample.p)], solved
-
-
-def debiased_weights(sample: Sample, steps: list[OneStep], rank: Array) -> Stored:
-    """Return entry [k, j] for k → j in the data's units, with NaN errors where it is ruled out."""
-    residual = np.eye(sample.p) - np.array([step.beta for step in steps])
-    noise = np.sum(residual @ sample.correlation * residual, axis=1)  # ω̂²
-    model, n, rows = partial(homoskedastic, steps, noise), sample.n, sample.standardized
-    if sample._variance is None or rows is None:
-        spread = ModelBased().whole(None, residual.shape, model)
-    else:
-        scores = RegressionScores(steps, rows.T, residual @ rows.T, np.zeros_like(residual))
-        variance, n = sample._variance.over(ModelBased()), len(rows)
-        spread = variance.whole(scores, residual.shape, model)
-    se, unit = np.sqrt(spread.variance / n), sample.scale / sample.scale[:, None]
-    estimate = np.column_stack([step.debiased for step in steps])
-    return Stored(unit * estimate, np.where(rank[:, None] < rank, unit * se, np.nan), spread.dof)
-
-
-def _solve(m: int, sample: Sample, order: Array, parts: Parts, settings: Settings) -> Certified:
-    fit = parts.solve(sample._select(order[:m]), settings)[2]
+def solve(
+    m: int, settings: Settings, sample: Sample, order: Array, parts: Parts
+) -> Certified[Node]:
+    """Return the regression of node m, with the surrogate inverse for the next node."""
+    fit = parts.solve(views.among(sample, order[:m]), settings)[2]
     column = fit.theta[:, [m - 1]].toarray()[:, 0]  # (−β̂, 1)/τ²
-    score = -fit.eta(np.array([m - 1]))[:-1, 0] / column[-1]
-    step = _Step(-column[:-1] / column[-1], score, engine.surrogate_inverse(fit))
-    return Certified(step, fit.report.max(axis=0), fit.repairs)
+    bias = -fit.eta(np.array([m - 1]))[:-1, 0] / column[-1]  # Xᵀr/n
+    node = Node(order[: m - 1], -column[:-1] / column[-1], bias, inverse.of_fit(fit))
+    return Certified(node, fit.report.max(axis=0), fit.repairs)
+
+
+def joined(sample: Sample, order: Array, solved: list[Node]) -> LinearRegressions:
+    """Pass each surrogate inverse on to the next node, given the solves of all but the first."""
+    none = np.empty(0)
+    nodes = [Node(order[:0], none, none, sparse.csc_array(np.ones((1, 1)))), *solved]
+    inverses = [sparse.csc_array((0, 0)), *(node.inverse for node in nodes)]
+    return LinearRegressions(
+        sample, [nodes[m]._replace(inverse=inverses[m]) for m in np.argsort(order)]
+    )
+
+
+class DagWeights(Tabulated):
+    """Entry [k, j] is k → j in the data's units, with a NaN error where the order rules it out."""
+
+    @classmethod
+    def of_order(
+        cls, regressions: LinearRegressions, rank: Array, errors: Dependence
+    ) -> "DagWeights":
+        sample = regressions.sample
+        ends = OneEnd(regressions, unit := sample.scale / sample.scale[:, None])
+        labels = Labels([sample.names] * 2, "weight", rank=rank)
+        own = cls.of(
+            labels,
+            sample,
+            errors,
+            ends.estimate,
+            ends,
+            lambda: regressions.model_variance() * unit**2,
+        )
+        own.se[rank[:, None] >= rank] = np.nan
+        return own
+
+    def sums(self, nodes: Array, weights: Array, incoming: bool = False) -> Array:
+        if self.sample.standardized is not None:
+            return super().sums(nodes, weights, incoming)
+        # From a covariance matrix: terms that have the Gaussian covariance of the sums.
+        ends = self.labels.find(None)
+        memory.require(
+            8 * len(ends[0]) ** 2, "These centralities", "Pass the observations instead."
+        )
+        (own, other), covariance = ends[:: -1 if incoming else 1], self.covariance(*ends)
+        by_edge = weights[:, own, other][:, None] * (nodes[:, None] == own)
+        return np.array([terms_with(x @ covariance @ x.T) for x in by_edge])

@@ -12,7 +12,7 @@ _MOST_INFLATION = 3.0
 
 
 @dataclass(eq=False)
-class Retargeted(Fit):
+class IndefiniteFit(Fit):
     """With E = R̂ less its stand-in, η = I − R̂Θ̂ is the solved one less EΘ̂.
 
     Making a matrix definite inflates its residual variances, so each column of Θ̂ is also scaled to
@@ -24,7 +24,7 @@ class Retargeted(Fit):
     factors: Array
 
     @classmethod
-    def of(cls, fit: Fit, stand_in: Array, excess: Array) -> "Retargeted":
+    def of(cls, fit: Fit, stand_in: Array, excess: Array) -> "IndefiniteFit":
         inflated, change = (
             fit.theta.T.multiply(fit.theta.T @ matrix).sum(axis=1) for matrix in (stand_in, excess)
         )

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from cvxggm.arguments import check_choice
 from cvxggm.calls import recorded
 from cvxggm.errors import InputError
-from cvxggm.estimators.base import Estimator, check_estimator
+from cvxggm.estimators.base import Estimator, check_estimator, parts_of
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution
 from cvxggm.estimators.targets import Selected
 from cvxggm.families.gaussian.result import Result
 from cvxggm.runtime.parallel import Workers
-from cvxggm.sample.sample import Sample, as_sample
-from cvxggm.variances.independent import VARIANCES
+from cvxggm.sample import views
+from cvxggm.sample.sample import as_sample
 
 
 @recorded
@@ -44,7 +43,6 @@ def debias(
             f"debias takes what estimator.solve(data) returns; got {type(solution).__name__}. "
             f"To start from data, use infer."
         )
-    _check_errors(se, solution.sample)
     return Result(solution, se, Workers(n_jobs, progress))
 
 
@@ -100,14 +98,8 @@ def infer(
         categorical=categorical,
         min_prevalence=min_prevalence,
     )
-    _check_errors(se, sample)
-    if se == "sandwich" and isinstance(estimator._parts().target, Selected):
-        sample = sample._for_sandwich()  # or the selection admits pairs that only share outliers
+    views.errors(sample, se)  # to refuse now what debias would
+    if se == "sandwich" and isinstance(parts_of(estimator).target, Selected):
+        sample = views.with_tails_counted(sample)  # or it selects pairs that only share outliers
     solution = estimator.solve(sample, solver, **options)
     return debias(solution, se=se, n_jobs=options.get("n_jobs"), progress=options.get("progress"))
-
-
-def _check_errors(se: str, sample: Sample) -> None:
-    check_choice("se", se, VARIANCES)
-    if se == "sandwich":
-        sample._observations("se='sandwich'")

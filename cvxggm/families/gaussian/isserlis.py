@@ -1,10 +1,23 @@
-"""The covariances of centralities for Gaussian rows, by Isserlis's theorem. All are times n."""
+"""The covariances of entries and of centralities for Gaussian rows, by Isserlis's theorem.
+
+All are times n.
+"""
+
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
-from cvxggm.runtime.matrices import linalg
+
+
+def covariance(among: Array, products: list[tuple[Array, Array, Array]]) -> Array:
+    """Return that of the scores Σ w·Zₐ·Z_b, over some (w, a, b), for Z of covariance `among`."""
+    total = np.zeros((len(products[0][0]),) * 2)
+    for (w, a, b), (v, c, d) in product(products, repeat=2):
+        straight = among[np.ix_(a, c)] * among[np.ix_(b, d)]
+        total += np.outer(w, v) * (straight + among[np.ix_(a, d)] * among[np.ix_(b, c)])
+    return total
 
 
 def residual_correlations(correlation: Array, theta: sparse.csc_array) -> tuple[Array, Array]:
@@ -26,10 +39,3 @@ def log_inflation_covariance(correlation: Array, theta: sparse.csc_array) -> Arr
     """Return that of the log ΣᵢᵢΘᵢᵢ, whose scores are Xᵢ² − Vᵢ²."""
     c, with_data = residual_correlations(correlation, theta)
     return 2 * (correlation**2 + c**2 - with_data**2 - with_data.T**2)
-
-
-def terms_with(covariance: Array) -> Array:
-    """Return centred terms whose mean would have this covariance, were they scores."""
-    values, vectors = linalg.eigh(covariance)
-    root = vectors * np.sqrt(2 * values.clip(0)) * len(values)
-    return np.hstack([root, -root])

@@ -12,15 +12,15 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from cvxggm.arrays import Array
+from cvxggm.data.kinds import COMPLETE, COVARIANCE, Part
 from cvxggm.errors import InputError
 from cvxggm.estimators.criteria import support_graph
 from cvxggm.estimators.targets import LeastSquares
+from cvxggm.families.gaussian.formulas import Block, Scales
 from cvxggm.families.gaussian.neighbourhoods import Neighbourhoods
-from cvxggm.families.gaussian.scales import Block, Scales
-from cvxggm.inference.entries import normal_from_t
+from cvxggm.inference.laws import normal_from_t
 from cvxggm.runtime import memory
 from cvxggm.selection import stepwise
-from cvxggm.variances.independent import ModelBased
 from cvxggm.variances.scores import Products
 
 _SUSPECT = 0.15  # a τ² that calls for components
@@ -28,6 +28,7 @@ _CONFIRMED = 0.1  # the share of selected pairs below which the supports are mos
 _CROWDED = 0.05  # of the degrees of freedom, spent on the mean support
 _MOST_COMPONENTS = 12
 _FEWEST_PAIRS = 20
+_LOCAL = Part("test='local'", COMPLETE | {COVARIANCE})
 
 
 class Evidence(NamedTuple):
@@ -42,10 +43,8 @@ class Evidence(NamedTuple):
 def refusal(scales: Scales) -> str | None:
     """Return what stands in the way of the local test, if anything does."""
     if not isinstance(scales.target, LeastSquares):
-        return "needs the supports of NodewiseRefit, the default estimator"
-    if scales.sample._moments is not None:
-        return "cannot take ordinal, factors, transform='clr', or missing='fiml' or 'pairwise'"
-    return None
+        return "test='local' needs the supports of NodewiseRefit, the default estimator. Use that."
+    return _LOCAL.refusal(scales.sample.record.kinds)
 
 
 class LocalTest:
@@ -53,7 +52,7 @@ class LocalTest:
 
     def __init__(self, scales: Scales) -> None:
         if reason := refusal(scales):
-            raise InputError(f"test='local' {reason}. Leave test out.")
+            raise InputError(f"{reason} Or leave test out.")
         self.scales, sample = scales, scales.sample
         self.support = stepwise.padded(support_graph(scales.fit.theta), np.arange(sample.p))
         size = sample.p * (self.support.shape[1] + _MOST_COMPONENTS) ** 2
@@ -63,13 +62,13 @@ class LocalTest:
         self.discount = 1.0
         if self.excess > _SUSPECT:
             self._add_components()
-            if self.scales.neighbours.nnz > _CROWDED * sample.p * sample._freedom:
+            if self.scales.neighbours.nnz > _CROWDED * sample.p * sample.effective_dof:
                 self.discount += 2 * max(_CONFIRMED - self._confirmed(), 0.0)
 
     def __call__(self, rows: Array, columns: Array) -> Array:
         local, debiased, c, fitted = self._evidence(self.regressions, rows, columns)
         # Selection always misses some weak edges, and more of them the fewer the rows.
-        tau2 = max(self.excess - 0.05, 0.05, 8 / self.scales.sample._freedom)
+        tau2 = max(self.excess - 0.05, 0.05, 8 / self.scales.sample.effective_dof)
         variance = (1 + tau2) * (1 + c**2 * tau2)
         return np.abs(local + c * tau2 * debiased) / np.sqrt(variance) / self.discount**fitted
 
@@ -86,17 +85,17 @@ class LocalTest:
 
     def _given(self, loadings: Array) -> Neighbourhoods:
         sample = self.scales.sample
-        return Neighbourhoods(sample._gram, sample._freedom, self.support, loadings)
+        return Neighbourhoods(sample.moments.gram, sample.effective_dof, self.support, loadings)
 
     def _add_components(self) -> None:
         """Take all that stand well out of the noise, and then weaker ones while they help."""
         sample = self.scales.sample
-        if not (most := min(_MOST_COMPONENTS, sample.p // 18, sample._freedom // 10)):
+        if not (most := min(_MOST_COMPONENTS, sample.p // 18, sample.effective_dof // 10)):
             return
         start = np.random.default_rng(0).standard_normal(sample.p)
-        matrix = LinearOperator((sample.p, sample.p), sample._gram.__matmul__, dtype=float)
+        matrix = LinearOperator((sample.p, sample.p), sample.moments.gram.__matmul__, dtype=float)
         values, vectors = (x[..., ::-1] for x in eigsh(matrix, most, v0=start))
-        values = values / stepwise.noise_edge(sample.p, sample._freedom)
+        values = values / stepwise.noise_edge(sample.p, sample.effective_dof)
         clear = int(np.sum(values > 2))
         for count in range(max(clear, 1), int(np.sum(values > 1)) + 1):
             excess = self._excess(regressions := self._given(vectors[:, :count]))
@@ -139,7 +138,7 @@ class LocalTest:
         local = (g * z + g_back * z_back) / norm
         block = self.scales.block(rows, columns)
         entries, fitted = block.precision(), self.scales.fitted[:, columns][rows].toarray()
-        if not isinstance(self.scales.variance, ModelBased):
+        if not self.scales.dependence.closed_form:
             ahead, back = (g / norm) ** 2 * (1 - c**2), (g_back / norm) ** 2 * (1 - c_back**2)
             local /= np.sqrt(self._inflation(block, ahead, back, fitted))
             if block.spread.dof is not None:
@@ -157,8 +156,8 @@ class LocalTest:
 
         def excess(first: Array, second: Array) -> Array:
             model = 1 + self._products.mean(first[:, None], second) ** 2
-            variance = scales.variance.of(self._products, first, second, lambda: model).variance
-            return variance * scales.sample._to_effective / model - own
+            variance = scales.dependence.of(self._products, first, second, lambda: model).variance
+            return variance * scales.to_effective / model - own
 
         added = ahead * excess(rows, p + columns) + back * excess(p + rows, columns)
         return np.maximum(own + np.where(fitted, np.maximum(added, 0), added), 1e-8)
@@ -166,6 +165,6 @@ class LocalTest:
     @cached_property
     def _products(self) -> Products:
         """U and then X, each row with unit mean square."""
-        x = self.scales.sample._observations("A fourth-moment variance").T
+        x = self.scales.sample.moments.rows.T
         both = np.vstack([self.scales.fit.theta.T @ x, x])
         return Products(both / np.sqrt(np.mean(both**2, axis=1, keepdims=True)))

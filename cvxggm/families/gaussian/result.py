@@ -1,54 +1,36 @@
 """The result for an undirected Gaussian network."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cvxggm.arguments import check_choice, check_count, check_fraction
-from cvxggm.arrays import Array
-from cvxggm.checks import fit as diagnostics
-from cvxggm.checks import residuals as undeclared
-from cvxggm.errors import TooLargeError
-from cvxggm.estimators.solution import Solution
-from cvxggm.estimators.targets import Selected, Shrunken
-from cvxggm.families.gaussian import local
-from cvxggm.families.gaussian.scales import Block, Scales
-from cvxggm.families.gaussian.scores import SCALES
-from cvxggm.families.gaussian.sums import FromCovariance, PartialCorrelations
-from cvxggm.inference import multiple, screening
-from cvxggm.inference.blocks import gather
-from cvxggm.inference.entries import Entries, interval_columns
-from cvxggm.inference.estimates import view
-from cvxggm.inference.joint import Simultaneous, bootstrap_maxima, chosen_pairs
-from cvxggm.inference.multiple import DEFAULT_TEST
-from cvxggm.inference.network import Network
-from cvxggm.runtime import blas
-from cvxggm.runtime.parallel import Work, Workers, on_cluster
-from cvxggm.selection.stepwise import some_columns
-from cvxggm.variances.independent import VARIANCES, Variance
+from cvxggm.arguments import check_choice, listing
+from cvxggm.checks import fit, residuals, rows
+from cvxggm.data.names import Names, positions
+from cvxggm.errors import InputError
+from cvxggm.estimators.base import in_words
+from cvxggm.estimators.criteria import support_sizes
+from cvxggm.estimators.declared import ColumnEstimator, MatrixEstimator
+from cvxggm.estimators.program import universal
+from cvxggm.estimators.solution import Solution, facts
+from cvxggm.estimators.targets import LeastSquares, Selected, Shrunken
+from cvxggm.estimators.tuning import penalty_sentence
+from cvxggm.families.base import Network
+from cvxggm.families.gaussian.formulas import Scales
+from cvxggm.families.gaussian.pairs import GaussianPairs
+from cvxggm.families.gaussian.scales import InverseCorrelation, PartialCorrelation, Precision
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.joint import Simultaneous
+from cvxggm.inference.outcome import About
+from cvxggm.report.references import PAPER
+from cvxggm.runtime import blas, memory
+from cvxggm.runtime.parallel import Workers
+from cvxggm.sample import views
+from cvxggm.variances.independent import Dependence
 
-_MOST_ROWS_BOUNDED = 2000  # the bound costs n for each pair, and the test itself does not
-
-
-def precision_columns(entries: Entries, critical: float) -> dict[str, Array]:
-    """Return the columns that give an edge on the precision scale, beside its main one."""
-    columns = interval_columns("", entries, critical)
-    return {f"precision_{name}".rstrip("_"): values for name, values in columns.items()}
-
-
-@dataclass
-class _PortableTest:
-    """A result's test, in a form that can go to a cluster."""
-
-    result: "Result"
-    name: str
-    tiled: bool
-
-    def __call__(self, rows: Array, columns: Array) -> Array:
-        self.result.solution.sample._tiled = self.tiled  # or a worker would decide afresh
-        return self.result._test(self.name)(rows, columns)
+_SCALES = ("partial_correlation", "precision", "inverse_correlation")
 
 
 class Result(Network):
@@ -67,39 +49,35 @@ class Result(Network):
         The kind of standard error.
     """
 
-    _title = "Gaussian graphical model"
-    _weight = "partial_correlation"
-    _matrix = "partial_correlation"
-    _independent: Variance | None = None  # in place of the one that `se` names
+    solution: Solution
+    se: str
+    _dependence: Dependence
+    _workers: Workers
 
     def __init__(self, solution: Solution, se: str, workers: Workers) -> None:
-        self.solution, self.se = solution, se
-        notes = [
-            *solution.sample._notes,
-            *diagnostics.fit_notes(solution),
-            *diagnostics.indefinite_notes(solution, self._scales.raw_diagonal),
-        ]
+        self.solution, self.se, self._workers = solution, se, workers
+        self._dependence = views.errors(solution.sample, se)
         with blas.one_thread():
-            notes += undeclared.notes(solution.sample, solution._fit.theta, self._scales.variance)
-        if se == "sandwich" and isinstance(solution._parts.target, Selected):
-            notes += diagnostics.selection_notes(solution.sample)
-        super().__init__(solution.sample.names, workers, notes, solution._missed)
+            notes = [*solution.sample.record.notes, *self._fit_notes(), *self._data_notes()]
+        super().__init__(notes, solution.missed)
 
     @cached_property
-    def _scales(self) -> Scales:
-        solution, sample = self.solution, self.solution.sample
-        variance = self._independent or VARIANCES["sandwich" if sample._influenced else self.se]
-        variance = sample._variance.over(variance) if sample._variance else variance
-        return Scales(sample, solution._fit, solution._parts.target, variance)
+    def precision(self) -> Estimates:
+        return Estimates(Precision.of(self._scales), self._workers)
 
     @cached_property
-    def _weights(self) -> PartialCorrelations:
-        bare = self.solution.sample.standardized is None
-        return (FromCovariance if bare else PartialCorrelations)(self._scales)
+    def partial_correlation(self) -> Estimates:
+        return Estimates(PartialCorrelation.of(self._scales), self._workers)
 
-    precision = view(lambda self: self._scales.precision)
-    partial_correlation = view(lambda self: self._scales.partial_correlation)
-    inverse_correlation = view(lambda self: self._scales.inverse_correlation)
+    @cached_property
+    def inverse_correlation(self) -> Estimates:
+        return Estimates(InverseCorrelation.of(self._scales), self._workers)
+
+    @cached_property
+    def pairs(self) -> GaussianPairs:  # type: ignore[override]
+        return GaussianPairs(
+            self.partial_correlation.debiased, self._workers, self.precision.debiased
+        )
 
     def simultaneous(
         self,
@@ -132,93 +110,84 @@ class Result(Network):
         -------
         Simultaneous
         """
-        check_choice("scale", scale, SCALES)
-        check_fraction("level", level)
-        check_count(f"At level {level:g}, draws", draws, int(np.ceil(1 / (1 - level))))
-        self.solution.sample._observations("The multiplier bootstrap")
-        first, second = ends = chosen_pairs(self.names, pairs, between)
-        scores, source = self._scales.scores(scale), getattr(self._scales, scale)
+        check_choice("scale", scale, _SCALES)
+        if pairs is not None and between is not None:
+            raise InputError("Give either pairs or between, not both.")
+        if between is not None:
+            pairs = _between(self.names, between)
+        if pairs is not None and np.equal(*self.pairs.labels.find(pairs, "pairs")).any():
+            raise InputError("A pair must join two different variables.")
+        return getattr(self, scale).simultaneous(pairs, level=level, draws=draws, seed=seed)
 
-        def terms(first: Array, second: Array) -> Array:
-            return self._scales.variance.units(scores.terms(first, second))
-
-        maxima = np.sort(bootstrap_maxima(terms, ends, draws, seed, self._workers))
-        critical = float(maxima[int(np.ceil(level * (draws + 1) - 1e-9)) - 1])
-
-        def columns(rows: Array, columns: Array) -> dict[str, Array]:
-            entries = source(rows, columns)
-            return interval_columns(scale, entries, critical) | {"z": entries.z}
-
-        lower_triangle = np.maximum(first, second), np.minimum(first, second)
-        values = gather(columns, *lower_triangle, len(self.names), self._workers)
-        z = values.pop("z")
-        adjusted = (1 + draws - np.searchsorted(maxima, z)) / (1 + draws)
-        table = self._labelled(first, second, values, z, adjusted)
-        return Simultaneous(table, float(adjusted.min()), float(z.max()), critical, level)
-
-    def _tested(self, rows: Array, columns: Array) -> Entries:
-        return self._scales.precision(rows, columns)
-
-    def _test(self, name: str) -> screening.Test:
-        check_choice("test", name, (DEFAULT_TEST, "local"))
-        return self._local if name == "local" else super()._test(name)
-
-    def _screen(self, test: str) -> screening.Screen:
-        scales, sample = self._scales, self.solution.sample
-        # A cluster can take this pass if it needs only the data for it.
-        work: Work = "compiled" if sample._tiled and on_cluster() else "local"
-        plain = sample.standardized is not None and sample._moments is None
-        gaussian = test == DEFAULT_TEST and scales.closed_form
-        pays = sample.p > 100 and (sample._tiled or sample.n <= _MOST_ROWS_BOUNDED)
-        if not (plain and gaussian and pays and scales.fit.mismatch < 1e-3):
-            return screening.Exact(_PortableTest(self, test, sample._tiled), work)
-        rows, fit = sample._observations("A screen"), scales.fit
-        return screening.ResidualBound(rows, fit.theta, sample.effective_n, fit.mismatch, work)
+    @property
+    def about(self) -> About:
+        solution = self.solution
+        lines = facts(solution) | {"errors": str(self._dependence)}
+        if isinstance(solution.parts.target, Shrunken):
+            lines["bias"] = "intervals of strong edges often miss; NodewiseRefit corrects that"
+        methods = [
+            *views.sentences(solution.sample, "a Gaussian graphical model"),
+            f"The precision matrix was estimated by {in_words(solution.estimator)}, and de-biased "
+            f"by one step to give an interval and a test for the partial correlation of every pair "
+            f"({PAPER}).",
+            *penalty_sentence(solution.lam, solution.tuning),
+            f"Standard errors {self._dependence.methods}.",
+        ]
+        scales = {name: getattr(self, name) for name in _SCALES}
+        title = "Gaussian graphical model"
+        return About(title, lines, methods, scales, {"": solution}, self._unlike)
 
     @cached_property
-    def _local(self) -> local.LocalTest:
-        return local.LocalTest(self._scales)
+    def _scales(self) -> Scales:
+        solution = self.solution
+        return Scales(solution.sample, solution.fit, solution.parts.target, self._dependence)
 
-    def _test_facts(self, test: str, rate: float) -> dict[str, str]:
-        if test == "local":
-            return {"test": str(self._local)}
-        if local.refusal(self._scales):
-            return {}
-        # Some nodes' pairs are enough to judge by, at any p.
-        everyone, some = np.arange(len(self.names)), some_columns(len(self.names))
-        pairs = (everyone[:, None] > some) | ~np.isin(everyone, some)[:, None]
-        try:
-            tests = self._test(DEFAULT_TEST), self._local
-        except TooLargeError:
-            return {}
-        own, more = (multiple.count(test(everyone, some)[pairs], rate) for test in tests)
-        if more < 1.2 * own + 5:
-            return {}
-        gain = f"about {more / own:.1f} times as many" if own >= 10 else "more"
-        return {"power": f"test='local' (--test local) would find {gain} edges"}
+    def _fit_notes(self) -> Iterator[str]:
+        solution, sample, theta = self.solution, self.solution.sample, self.solution.fit.theta
+        target, sizes, estimator = solution.parts.target, support_sizes(theta), solution.estimator
+        if isinstance(target, LeastSquares) and sizes.min() == sample.p - 1:
+            return  # least squares on all variables is the classical analysis, exact for any n
+        also = ", or remove common factors with factors= or covariates=" * sample.moments.plain
+        yield from fit.support_notes(sample, sizes, also)
+        if isinstance(target, Selected):
+            yield from fit.selection_notes(sample, sizes)
+        yield from fit.diagonal_notes(sample, theta.diagonal(), self._scales.raw_diagonal)
+        empty = sizes == 0 if solution.fit.nodes[0] == 0 else ~sizes.any()
+        yield from fit.grid_notes(solution.tuning, empty)
+        if isinstance(target, Shrunken):
+            own = isinstance(estimator, ColumnEstimator | MatrixEstimator)
+            yield from fit.inverse_notes(
+                sample, theta, universal(sample), type(estimator).__name__ * own
+            )
 
-    def _columns(self, rows: Array, columns: Array, critical: float) -> dict[str, Array]:
-        return self._described(self._scales.block(rows, columns), critical)
+    def _data_notes(self) -> Iterator[str]:
+        sample, theta = self.solution.sample, self.solution.fit.theta
+        if sample.standardized is None:
+            return
+        u = residuals.some_residuals(sample, theta)
+        yield from rows.row_notes(sample.dependence, sample.record.suspects, u)
+        if sample.moments.plain:
+            yield from residuals.factor_notes(sample)
+        if self._dependence.assumes_model:
+            transformed = bool(sample.record.keywords.get("transform"))
+            yield from residuals.tail_notes(u, theta, sample.effective_n, transformed)
+        selected = self.se == "sandwich" and isinstance(self.solution.parts.target, Selected)
+        if selected and views.with_tails_counted(sample) is not sample:
+            yield fit.TAILS_IGNORED
 
-    def _values(self, pairs: Array, critical: float, test: str) -> dict[str, Array]:
-        p = len(self.names)
-        if test != DEFAULT_TEST or not self._scales.closed_form or not 0 < len(pairs) < p * p / 50:
-            return super()._values(pairs, critical, test)
+    def _unlike(self, other: "Result") -> Iterator[str]:
+        a, b = (x.solution.sample.record.keywords.get("ordinal") or () for x in (self, other))
+        if unlike := [name for name in self.names if (name in a) != (name in b)]:
+            yield (
+                f"Only one of the two takes {listing(unlike)} as ordinal, so latent correlations "
+                f"are compared with observed ones. Give both the same names in ordinal=."
+            )
 
-        def listed(some: Array) -> dict[str, Array]:
-            return self._described(self._scales.pairs(*np.divmod(some, p)), critical)
 
-        tasks = np.array_split(pairs, 1 + len(pairs) // 4096 + (len(pairs) > 500))
-        parts = list(self._workers.map(listed, tasks, work="local", label="edges"))
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-    def _described(self, block: Block, critical: float) -> dict[str, Array]:
-        partial, precision = block.partial_correlation(), block.precision()
-        main = interval_columns(self._weight, partial, critical)
-        return main | precision_columns(precision, critical) | {"z": precision.z}
-
-    def _facts(self) -> dict[str, str]:
-        facts = self.solution._summary() | {"errors": str(self._scales.variance)}
-        if isinstance(self.solution._parts.target, Shrunken):
-            facts["bias"] = "intervals of strong edges often miss; NodewiseRefit corrects that"
-        return facts
+def _between(names: Names, between: Any) -> list[tuple[Any, Any]]:
+    """Return the pairs with one end in each of two lists."""
+    if len(between) != 2 or any(isinstance(group, str) for group in between):
+        raise InputError("between must be two lists of names, such as (['a', 'b'], ['c']).")
+    left, right = (positions(names, group, "between") for group in between)
+    memory.require(32 * len(left) * len(right), "A table of these pairs", "Choose fewer.")
+    return [(names[i], names[j]) for i in left for j in right if i != j]

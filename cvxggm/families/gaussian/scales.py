@@ -1,228 +1,172 @@
-"""From T̂ to the precision matrix, partial correlations and the inverse correlation matrix.
+"""A Gaussian network's three scales, each a `Debiased`.
 
-Everything is computed on the correlation scale, a block at a time. Variances are stated times n.
+With U = XΘ̂, the influence of T̂ᵢⱼ is −UᵢUⱼ. With V the standardised U and C their correlations,
+that of ρ̂ᵢⱼ is VᵢVⱼ − Cᵢⱼ(Vᵢ² + Vⱼ²)/2.
 """
 
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 
 from cvxggm.arrays import Array
-from cvxggm.errors import InferenceWarning, warn
-from cvxggm.estimators.criteria import support_graph
-from cvxggm.estimators.targets import LeastSquares, Target
-from cvxggm.families.gaussian.fitted_pairs import FittedPairs
-from cvxggm.families.gaussian.indefinite import Retargeted
-from cvxggm.families.gaussian.indexing import Crossings, Pairs
-from cvxggm.families.gaussian.scores import scores_on
-from cvxggm.inference import step as engine
-from cvxggm.inference.entries import Entries, FisherEntries, StudentEntries
-from cvxggm.sample.sample import Sample
-from cvxggm.solvers.fit import Fit
-from cvxggm.storage import Storable
-from cvxggm.variances.independent import ModelBased, Spread, Variance
-from cvxggm.variances.scores import Scores
+from cvxggm.checks.fit import sum_notes
+from cvxggm.estimators.criteria import support_sizes
+from cvxggm.estimators.targets import LeastSquares, Shrunken
+from cvxggm.families.gaussian import isserlis, predictability
+from cvxggm.families.gaussian.formulas import Scales
+from cvxggm.families.gaussian.unpenalised import Unpenalised, has_room
+from cvxggm.inference.debiased import Debiased
+from cvxggm.inference.labels import Labels
+from cvxggm.inference.laws import Entries
+from cvxggm.runtime import memory
+from cvxggm.runtime.matrices import product
+from cvxggm.variances.scores import terms_with
 
-# Discrete data can make a product of residuals constant; no variance is taken as smaller.
 _FLOOR = 1e-8
 
 
-class Scales(Storable):
-    """The three targets of inference for one fit, as sources of entries."""
+@dataclass(eq=False, repr=False)
+class OnScale(Debiased):
+    """T̂ on one scale, whose scores are UᵢUⱼ + βᵢⱼ(Aᵢ² + Aⱼ²) but for a factor."""
 
-    def __init__(self, sample: Sample, fit: Fit, target: Target, variance: Variance) -> None:
-        if sample._excess is not None:
-            fit = Retargeted.of(fit, sample.correlation, sample._excess)
-        self.sample, self.fit, self.target, self.variance = sample, fit, target, variance
-        self.theta_diagonal = self.fit.theta.diagonal()
-        self.raw_diagonal = engine.debiased_diagonal(self.fit)
-        # T̂ need not be positive definite. Θ̂ stands in where its diagonal is not even positive.
-        self.diagonal = np.where(self.raw_diagonal > 0, self.raw_diagonal, self.theta_diagonal)
+    scales: Scales
 
-    def block(self, rows: Array, columns: Array) -> "Block":
-        return self.formulas(self, Crossings(rows, columns))
+    name: ClassVar[str]
+    sign: ClassVar[int] = -1  # of that factor
 
-    def pairs(self, rows: Array, columns: Array) -> "Block":
-        """Return the formulas at a list of pairs. Only closed forms can be had so."""
-        return self.formulas(self, Pairs(rows, columns))
+    @classmethod
+    def of(cls, scales: Scales) -> Self:
+        labels = Labels([scales.sample.names] * 2, cls.name, symmetric=True)
+        return cls(labels, scales.sample, scales.dependence, scales)
+
+    def entries(self, rows: Array, columns: Array) -> Any:
+        return getattr(self.scales.block(rows, columns), self.name)()
+
+    def influence(self, first: Array, second: Array) -> Array:
+        return self.scores(first, second)
+
+    def scores(self, first: Array, second: Array) -> Array:
+        terms = self.scales.scores(self.name).terms(first, second)
+        terms *= self.sign * (self._unit[first] * self._unit[second])[:, None]
+        return terms
+
+    def unscaled_covariance(self, first: Array, second: Array) -> Array:
+        if not self.dependence.closed_form:
+            return super().unscaled_covariance(first, second)
+        nodes, ends = np.unique([first, second], return_inverse=True)
+        theta, (i, j) = self.scales.fit.theta[:, nodes], ends.reshape(2, -1)
+        gram, m = self.sample.moments.gram, len(nodes)
+        memory.require(2 * m * self.sample.p, f"The covariance of {m:,} nodes", "Ask for fewer.")
+        cross = product(theta.T, gram)  # of U with X
+        residual, cross = cross @ theta, cross[:, nodes]
+        among = np.block([[residual, cross], [cross.T, gram[np.ix_(nodes, nodes)]]])
+        return isserlis.covariance(among, [(np.ones(len(i)), i, j), *self._squares(among, i, j)])
+
+    @abstractmethod
+    def _squares(self, among: Array, i: Array, j: Array) -> list[tuple[Array, Array, Array]]:
+        """Return the terms βAᵢ² and βAⱼ², given the covariances of some U and then their X."""
+
+    @cached_property
+    def _unit(self) -> Array:
+        """Each end's factor for the rows that covariates and its own regression used up."""
+        rows = self.sample.n if self.sample.standardized is None else len(self.sample.standardized)
+        return (rows * self.scales.to_effective / self._left) ** 0.25
 
     @property
-    def closed_form(self) -> bool:
-        return isinstance(self.variance, ModelBased) and not self.sample._influenced
+    def _left(self) -> Array:
+        return np.maximum(self.sample.effective_dof - 1 - self._spent, 3)
 
-    def precision(self, rows: Array, columns: Array) -> Entries:
-        return self.block(rows, columns).precision()
+    @cached_property
+    def _spent(self) -> Array:
+        """The degrees of freedom that each node's fit used."""
+        if isinstance(self.scales.fit, Unpenalised):
+            return np.full(self.sample.p, self.sample.p - 1)
+        return support_sizes(self.scales.fit.theta) * isinstance(self.scales.target, LeastSquares)
 
-    def partial_correlation(self, rows: Array, columns: Array) -> FisherEntries:
-        return self.block(rows, columns).partial_correlation()
 
-    def inverse_correlation(self, rows: Array, columns: Array) -> Entries:
-        return self.block(rows, columns).inverse_correlation()
+class Precision(OnScale):
+    """Θ, in the units of the data."""
+
+    name = "precision"
+
+    def _squares(self, among: Array, i: Array, j: Array) -> list[tuple[Array, Array, Array]]:
+        return []
+
+    @cached_property
+    def _unit(self) -> Array:
+        return super()._unit / self.sample.scale
+
+
+class InverseCorrelation(OnScale):
+    """K = WΘW, for which A = X and β = −Kᵢⱼ/2."""
+
+    name = "inverse_correlation"
+
+    def _squares(self, among: Array, i: Array, j: Array) -> list[tuple[Array, Array, Array]]:
+        m = len(among) // 2
+        return [(-among[i, j] / 2, m + end, m + end) for end in (i, j)]
+
+
+class PartialCorrelation(OnScale):
+    """ρ, for which A = U. Its `scores` are those of Fisher's artanh ρ̂."""
+
+    name, sign = "partial_correlation", 1
+
+    def entries(self, rows: Array, columns: Array) -> Entries:
+        entries = super().entries(rows, columns)
+        if not isinstance(self.scales.fit, Unpenalised):
+            return entries
+        lost = np.sqrt(self.sample.effective_n / self._left[0])  # which those formulas do not count
+        return replace(entries, se=entries.se * lost, spread=entries.spread * lost)
+
+    def influence(self, first: Array, second: Array) -> Array:
+        c = self._quadratic.mean(first, second) / self._spread[first] / self._spread[second]
+        slope = np.maximum(1 - c**2, _FLOOR) * (first != second)
+        return self.scores(first, second) * slope[:, None]
+
+    def _squares(self, among: Array, i: Array, j: Array) -> list[tuple[Array, Array, Array]]:
+        return [(-among[i, j] / among[end, end] / 2, end, end) for end in (i, j)]
 
     @property
-    def formulas(self) -> "type[Block]":
-        return LeastSquaresBlock if isinstance(self.target, LeastSquares) else Block
+    def score_dof(self) -> float | None:  # type: ignore[override]
+        return None if self.sample.standardized is None else self.sample.effective_n / 2
 
-    def scores(self, scale: str) -> Scores:
-        """Return the scores of one scale."""
-        if scale not in self._scores:
-            self._scores[scale] = scores_on(scale, self.sample, self.fit.theta, self.fitted)
-        return self._scores[scale]
+    def for_sums(self) -> "PartialCorrelation":
+        if not has_room(self.sample):
+            return self
+        fit = Unpenalised.of(self.sample)
+        return PartialCorrelation.of(Scales(self.sample, fit, Shrunken(), self.dependence))
+
+    def sums(self, nodes: Array, weights: Array, incoming: bool = False) -> Array:
+        scaled, p = weights * np.outer(self._unit[nodes], self._unit), self.sample.p
+        if self.sample.standardized is None:  # terms that have the sums' Gaussian covariance
+            remedy = "Pass the observations instead."
+            memory.require(40 * p**2, f"The centralities of {p:,} variables", remedy)
+            c = isserlis.residual_correlations(self.sample.correlation, self.scales.fit.theta)[0]
+            covariances = (isserlis.sum_covariance(x, c) / self.sample.n for x in scaled)
+            return np.array([terms_with(x) for x in covariances])
+        if (u := self._quadratic.factors()) is None:
+            return super().sums(nodes, weights)
+        v = u / self._spread[:, None]
+        halves = scaled * (v[nodes] @ v.T) / (2 * v.shape[1])
+        squares = halves @ v**2 + halves.sum(axis=2, keepdims=True) * v[nodes] ** 2
+        return v[nodes] * (scaled @ v) - squares
+
+    def own_measures(self) -> dict[str, Any]:
+        return {"predictability": predictability.measure(self, self.scales, self._spent)}
+
+    def sum_notes(self) -> Iterator[str]:
+        return sum_notes(self.sample, has_room(self.sample))
+
+    @property
+    def _quadratic(self) -> Any:
+        return self.scales.scores("precision")
 
     @cached_property
-    def _scores(self) -> dict[str, Scores]:
-        return {}
-
-    @cached_property
-    def symmetric(self) -> sparse.csc_array:
-        """Θ̂, symmetrised."""
-        return sparse.csc_array((self.fit.theta + self.fit.theta.T) / 2)
-
-    @cached_property
-    def neighbours(self) -> sparse.csr_array:
-        """Row j marks the support of regression j."""
-        return support_graph(self.fit.theta).astype(float)
-
-    @cached_property
-    def fitted(self) -> sparse.csc_array:
-        """Marks the pairs that were fitted without shrinkage, and then the diagonal too."""
-        if not isinstance(self.target, LeastSquares):
-            return sparse.csc_array(self.fit.theta.shape, dtype=bool)
-        marked = sparse.csc_array(self.fit.theta, dtype=bool)
-        return sparse.csc_array(marked + marked.T)
-
-    @cached_property
-    def pairwise(self) -> FittedPairs:
-        """The partial correlations of those pairs."""
-        return FittedPairs(self.sample._gram, self.fit.theta, self.fitted, self.sample._excess)
-
-
-class Block:
-    """The large-sample formulas, for some pairs (i, j)."""
-
-    def __init__(self, scales: Scales, places: Crossings) -> None:
-        self.scales, self.places = scales, places
-        self.rows, self.columns = places.rows, places.columns
-        self.estimate = places.debiased(scales.fit)
-        self.product = self._outer(scales.theta_diagonal)  # ΘᵢᵢΘⱼⱼ
-        self.entry = self._plug_in()  # Θᵢⱼ
-        self.spread = self._variance("precision", lambda: self.product + self.entry**2)
-
-    def precision(self) -> Entries:
-        """Θᵢⱼ, with variance ΘᵢᵢΘⱼⱼ + Θᵢⱼ², or that of UᵢUⱼ for U = XΘ̂."""
-        return self._entries(*self.spread, self._outer(1 / self.scales.sample.scale))
-
-    def inverse_correlation(self) -> Entries:
-        """K = WΘW, with variance KᵢᵢKⱼⱼ + Kᵢⱼ²(2 + Rᵢⱼ²), and 4Kᵢᵢ(Kᵢᵢ − 1) on the diagonal."""
-        sample, diagonal = self.scales.sample, self.places.i == self.places.j
-
-        def model() -> Array:
-            correlation = sample._gram[self.places.i, self.places.j]
-            variance = self.product + self.entry**2 * (2 + correlation**2)
-            return np.where(diagonal, 4 * self.entry * (self.entry - 1), variance)
-
-        variance, rough = self._variance("inverse_correlation", model)
-        # The first-order term vanishes for an isolated node's Kᵢᵢ = 1; the next is of order 1/n.
-        floored = np.where(diagonal, np.maximum(variance, 4 / sample.effective_n), variance)
-        return self._entries(floored, rough, 1.0)
-
-    def partial_correlation(self) -> FisherEntries:
-        """ρ = −T̂ᵢⱼ/√(T̂ᵢᵢT̂ⱼⱼ), with variance (1 − ρ²)² and intervals on Fisher's scale."""
-        diagonal = self.places.i == self.places.j
-        rho, size = self._rho()
-        outside = (np.abs(rho) >= 1) & ~diagonal
-        rho = np.where(diagonal, 1.0, np.clip(rho, -1.0, 1.0))
-        variance, rough = self._variance("partial_correlation", lambda: np.ones(rho.shape))
-        spread = np.sqrt(variance / size)
-        se = np.where(outside, 1.0, 1 - rho**2) * spread
-        if not outside.any():
-            return FisherEntries(rho, se, spread, rough=rough)
-        warn(
-            "Some de-biased partial correlations fell outside (−1, 1), since T̂ is not positive "
-            "definite. They are shown as ±1, with an interval that gives at most their sign. Use "
-            "the precision scale for them, or the default estimator.",
-            InferenceWarning,
-        )
-        return FisherEntries(
-            rho, se, np.where(outside, np.inf, spread), self.precision()._z, rough=rough
-        )
-
-    def _variance(self, scale: str, model: Callable[[], Array]) -> Spread:
-        """Return variances times the effective n."""
-        scales, sample = self.scales, self.scales.sample
-        if scales.closed_form:
-            return Spread(model())
-        closed = None if sample._influenced else model
-        variance, rough = scales.variance.of(scales.scores(scale), self.rows, self.columns, closed)
-        return Spread(np.maximum(variance * sample._to_effective, _FLOOR), rough)
-
-    def _outer(self, values: Array) -> Array:
-        return values[self.places.i] * values[self.places.j]
-
-    def _plug_in(self) -> Array:
-        return self.places.entries(self.scales.symmetric)
-
-    def _rho(self) -> tuple[Array, Any]:
-        """Return the partial correlations, and what their variance is divided by."""
-        rho = -self.estimate / self._outer(np.sqrt(self.scales.diagonal))
-        return rho, self.scales.sample.effective_n
-
-    def _entries(self, variance: Array, rough: Any, unit: Array | float) -> Entries:
-        return Entries(
-            self.estimate * unit,
-            np.sqrt(variance / self.scales.sample.effective_n) * unit,
-            rough=rough,
-        )
-
-
-class LeastSquaresBlock(Block):
-    """The same, made nearly exact by counting the degrees of freedom that least squares spent."""
-
-    def __init__(self, scales: Scales, places: Crossings) -> None:
-        super().__init__(scales, places)
-        self.at, numbers = places.marked(scales.pairwise.numbers)  # of the fitted pairs
-        self.fitted = scales.pairwise[numbers]
-        self.dof, self.unbias = self._dof()
-
-    def _plug_in(self) -> Array:
-        return self.estimate
-
-    def _rho(self) -> tuple[Array, Array]:
-        rho = super()._rho()[0]
-        rho[self.at] = self.fitted
-        return rho, self.dof - 1
-
-    def _entries(self, variance: Array, rough: Any, unit: Array | float) -> Entries:
-        unit = unit * self.unbias
-        estimate, se = self.estimate * unit, np.sqrt(variance / self.dof) * unit
-        # Were the entry zero, its Gaussian variance would be ΘᵢᵢΘⱼⱼ(1 − ρ²), not ΘᵢᵢΘⱼⱼ(1 + ρ²).
-        squared, product = self.estimate**2, self.product
-        if rough is not None:  # an estimated variance may be larger, as from heavy tails
-            product = np.maximum(product, self.spread.variance - squared)
-        rho_squared = np.minimum(squared / product, 1 - 1e-12)
-        at = self.at
-        rho_squared[at] = np.minimum(rho_squared[at], self.fitted**2)  # the safer of the two
-        null_variance = self.spread.variance * (1 - rho_squared) / (1 + rho_squared)
-        return StudentEntries(
-            estimate, se, np.sqrt(null_variance / self.dof) * unit, self.dof, rough=rough
-        )
-
-    def _dof(self) -> tuple[Array, Array]:
-        """Return each pair's residual degrees of freedom, and the factor that unbiases T̂ᵢⱼ.
-
-        A fitted pair (i, j) is conditioned on both its supports. Any other T̂ᵢⱼ is a covariance
-        of two residuals, which loses only the predictors that they share.
-        """
-        at, (i, j), neighbours = self.at, self.places.ends(self.at), self.scales.neighbours
-        spent = self.places.shared(neighbours)
-        sizes, distinct = np.diff(neighbours.indptr), i != j
-        union = sizes[i] + sizes[j] - spent[at]
-        spent[at] = np.where(distinct, np.maximum(union - 2, 0), union - 1)
-        dof = np.maximum(self.scales.sample._freedom - 1 - spent, 3.0)
-        unbias = (dof - 2) / self.scales.sample.effective_n
-        charge = cast(LeastSquares, self.scales.target).charge(self.scales.sample.p)
-        dof[at] = np.maximum(dof[at] - distinct * charge, 2.0)
-        return dof, unbias
+    def _spread(self) -> Array:
+        nodes = np.arange(self.sample.p)
+        return np.sqrt(np.maximum(self._quadratic.mean(nodes, nodes), _FLOOR))

@@ -15,7 +15,6 @@ from cvxggm.runtime.parallel import column_blocks
 from cvxggm.sample.sample import Sample
 from cvxggm.variances.scores import Moment, Products, Scores
 
-SCALES = ("partial_correlation", "precision", "inverse_correlation")
 _FLOOR = 1e-8
 
 
@@ -33,8 +32,7 @@ def scores_on(
 def _scores_on(
     scale: str, sample: Sample, theta: sparse.csc_array, fitted: sparse.csc_array
 ) -> Scores:
-    rows, nodes = sample._observations("A fourth-moment variance"), np.arange(sample.p)
-    q = sample._moments.quadratic(theta) if sample._moments else Products(theta.T @ rows.T)
+    q, nodes = sample.moments.quadratic(theta), np.arange(sample.p)
     if scale == "precision":
         return _Residuals(q.u, fitted) if isinstance(q, Products) else q
     if scale == "partial_correlation":  # on Fisher's scale
@@ -46,12 +44,7 @@ def _scores_on(
             slope = 1 / np.maximum(1 - c**2, _FLOOR)
             return slope * unit[first] * unit[second], -slope * c / 2
     else:
-        symmetric, moments = (theta + theta.T).tocsr() / 2, sample._moments
-        own = (
-            np.vstack([moments.influence(k, nodes[[k]]) for k in range(sample.p)])
-            if moments
-            else rows.T**2 - 1
-        )
+        symmetric, own = (theta + theta.T).tocsr() / 2, sample.moments.variance_terms()
 
         def weights(first: Array, second: Array) -> tuple[Array, Array]:
             entries = symmetric[first, second]

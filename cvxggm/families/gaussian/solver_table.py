@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cvxggm.errors import ConvergenceWarning, SolverError, TooLargeError, held
-from cvxggm.estimators.base import Estimator, check_estimator
+from cvxggm.estimators.base import Estimator, check_estimator, parts_of
 from cvxggm.estimators.criteria import JOINT
 from cvxggm.estimators.solution import Solution
 from cvxggm.estimators.tuning import Search
-from cvxggm.inference.step import debiased
+from cvxggm.families.gaussian.indexing import Crossings
 from cvxggm.sample.sample import as_sample
 from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, NATIVE, installed_solvers
 
@@ -46,7 +46,7 @@ def compare_solvers(
         largest entry, and a status, which says why if a solver could not run.
     """
     sample, estimator = as_sample(data), check_estimator(estimator)
-    parts = estimator._parts()
+    parts = parts_of(estimator)
     if solvers is None:
         solvers = [NATIVE, *(name for name in _USUAL if name in installed_solvers())]
         if parts.program.layout is JOINT and sample.p > LARGEST_INTERIOR_POINT:
@@ -68,7 +68,7 @@ def compare_solvers(
             continue
         missed = any(isinstance(item, ConvergenceWarning) for item in caught)
         rows[label] = {"seconds": time.perf_counter() - start} | _judged(solution, missed)
-        estimates[label] = debiased(solution._fit, everything, everything)
+        estimates[label] = Crossings(everything, everything).debiased(solution.fit)
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="solver"), _COLUMNS)
     if estimates:
         best = estimates[table["residual"].idxmin()]
@@ -78,9 +78,10 @@ def compare_solvers(
 
 
 def _judged(solution: Solution, missed: bool) -> dict[str, Any]:
+    names = [None] if None in solution.fit.nodes else solution.sample.names
     repairs = [f"{count} {name}" for name, count in solution.repairs.items()]
     return {
-        "objective": sum(float(solution._problem(j).value) for j in solution._fit.nodes),
+        "objective": sum(float(solution.problem(name=name).value) for name in names),
         "residual": solution.kkt.residual,
         "status": ", ".join(["missed its tolerance" if missed else "certified", *repairs]),
     }

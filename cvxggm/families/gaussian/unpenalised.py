@@ -10,17 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
+from cvxggm.checks.fit import ROWS_PER_VARIABLE
+from cvxggm.inference.inverse import by_least_squares
 from cvxggm.runtime import memory
-from cvxggm.runtime.matrices import linalg
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import Fit
-
-ROWS_PER_VARIABLE = 2
 
 
 def has_room(sample: Sample) -> bool:
     """Tell whether R̂ is definite, and rests on enough rows to be inverted."""
-    return sample._freedom >= ROWS_PER_VARIABLE * sample.p and sample._excess is None
+    return sample.effective_dof >= ROWS_PER_VARIABLE * sample.p and sample.moments.excess is None
 
 
 class Unpenalised(Fit):
@@ -30,7 +29,9 @@ class Unpenalised(Fit):
     def of(cls, sample: Sample) -> "Unpenalised":
         p = sample.p
         memory.require(8 * p**2, f"The centralities of {p:,} variables", "Keep fewer variables.")
-        return cls(sparse.csc_array(linalg.inv(sample.correlation)), np.zeros((1, 5)), Counter())
+        return cls(
+            sparse.csc_array(by_least_squares(sample.correlation)), np.zeros((1, 5)), Counter()
+        )
 
     def eta(self, columns: Array) -> Array:
         return np.zeros((self.theta.shape[0], len(columns)))

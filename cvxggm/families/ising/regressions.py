@@ -1,108 +1,101 @@
-"""Nodewise logistic regressions, de-biased and joined into couplings.
+"""The logistic regression of each variable on all others, at one λ or along a grid."""
 
-Under P(x) ∝ exp(Σ hᵢxᵢ + Σ θᵢⱼxᵢxⱼ), the log odds of xⱼ = +1 are 2hⱼ + 2Σₖ θⱼₖxₖ, so β = 2θ.
-"""
-
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
+from cvxggm.arguments import listing
 from cvxggm.arrays import Array
-from cvxggm.families.ising import sparse_tables
-from cvxggm.families.nodewise.regressions import Averaged, OneStep, RegressionScores
-from cvxggm.inference.entries import Stored
-from cvxggm.inference.inverse import nodewise_inverse
+from cvxggm.data.patterns import Patterns
+from cvxggm.estimators.path import penalty_values
+from cvxggm.estimators.program import universal
+from cvxggm.estimators.tuning import Curve, Path, Scored
+from cvxggm.families.nodewise.regressions import Node
+from cvxggm.inference import inverse
 from cvxggm.programs.logistic import Coefficients, Logistic
+from cvxggm.sample.binary import coded_alike
 from cvxggm.sample.sample import Sample
-from cvxggm.solvers.attempts import Certified, solve
+from cvxggm.solvers import attempts
+from cvxggm.solvers.attempts import Certified
 from cvxggm.solvers.logistic import LogisticTask
 from cvxggm.solvers.settings import Settings
-from cvxggm.variances.independent import Sandwich
 
 
-class Patterns(NamedTuple):
-    """The distinct rows of a table of ±1, and each one's share of the observations."""
-
-    spins: Array
-    share: Array
-
-    @classmethod
-    def of(cls, sample: Sample) -> "Patterns":
-        """Count the rows of a sample whose columns take two values."""
-        signs = np.sign(sample._observations("A binary network"))
-        spins, counts = np.unique(signs, axis=0, return_counts=True)
-        return cls(spins, counts / sample.n)
-
-    def counted(self, n: int) -> tuple[Array, Array]:
-        """Return the rows as 0 and 1, and how many of n observations each stands for."""
-        return np.asfortranarray(self.spins > 0, dtype=int), np.rint(n * self.share)
-
-    def program(self, j: int, lam: float) -> Logistic:
-        """Return the regression of variable j on all others."""
-        return Logistic(
-            np.delete(self.spins, j, axis=1), self.spins[:, j] / 2 + 0.5, self.share, lam
-        )
+def program(patterns: Patterns, j: int, lam: float) -> Logistic:
+    """Return the regression of variable j."""
+    spins = patterns.spins
+    return Logistic(np.delete(spins, j, axis=1), spins[:, j] / 2 + 0.5, patterns.share, lam)
 
 
-class Node(NamedTuple):
-    """One regression, de-biased."""
-
-    solved: Certified[Coefficients]
-    surrogate_report: Array
-    step: OneStep
-    means: Array  # of X under the Hessian's weights
-
-
-def solve_node(
-    j: int, patterns: Patterns, lam: Array, sample: Sample, settings: Settings, pilot: Settings
-) -> Node:
-    """Return b̂ = β̂ + Θ̂ᵀλκ̂, with Θ̂ from the square-root Lasso on the weighted Hessian."""
-    program, others = patterns.program(j, float(lam[j])), np.delete(np.arange(sample.p), j)
-    solved = solve(LogisticTask(program), settings)
+def solve(
+    j: int, settings: Settings, patterns: Patterns, lam: Array, names: list, n: int, pilot: Settings
+) -> Certified[Node]:
+    """Return β̂ and λκ̂, with M from the square-root Lasso on the weighted Hessian of n rows."""
+    own, others = program(patterns, j, float(lam[j])), np.delete(np.arange(len(names)), j)
+    solved = attempts.solve(LogisticTask(own), settings)
+    attempts.check_report(solved.report, settings)
     intercept, beta, dual = solved.point
-    means, hessian = program.hessian(program.residual(intercept, beta)[1])
-    inverse, report = nodewise_inverse(
-        hessian, [sample.names[k] for k in others], sample.effective_n, pilot
-    )
-    step = OneStep.among(sample.p, others, beta, inverse, dual)
-    return Node(solved, report, step, np.insert(means, j, 0.0))
+    means, hessian = own.hessian(own.residual(intercept, beta)[1])
+    surrogate, report = inverse.by_lasso(hessian, [names[k] for k in others], n, pilot)
+    node = Node(others, beta, dual, surrogate, intercept, means)
+    return Certified(node, np.vstack([solved.report, report]), solved.repairs)
 
 
-def coefficient_scores(
-    sample: Sample, steps: list[OneStep], intercepts: Array, means: Array
-) -> RegressionScores:
-    """Return the scores of the de-biased logistic coefficients."""
-    spins = np.sign(sample._observations("A network")).T
-    chances = special.expit(intercepts[:, None] + np.array([x.beta for x in steps]) @ spins)
-    return RegressionScores(steps, spins, (spins > 0) - chances, means)
+@dataclass
+class IsingPath(Path):
+    """Each node's score is its mean logistic loss on other rows, or its extended BIC."""
 
+    sample: Sample
+    settings: Settings
+    coding: pd.DataFrame
 
-def debiased_couplings(
-    steps: list[OneStep], halves: RegressionScores, patterns: Patterns, sample: Sample
-) -> sparse_tables.Couplings:
-    """Average each pair's two regressions: θ = (b̂ⱼₖ + b̂ₖⱼ)/4."""
-    scores, residuals = Averaged(halves), halves.residuals
-    debiased = np.array([step.debiased for step in steps])
-    variance, rough = (sample._variance or Sandwich()).whole(scores, debiased.shape)
-    se = np.sqrt(variance / sample.n) / 2
-    np.fill_diagonal(se, np.finfo(float).tiny)  # the diagonal is zero by definition
-    effect = np.ones_like(se)
-    if sample._variance:
-        own = variance / np.maximum(Sandwich().whole(scores, se.shape).variance, 1e-300)
-        effect = np.maximum(own, sparse_tables.null_effect(sample._variance, residuals)).clip(1)
-    counts = _sparse_counts(steps, patterns, sample.n, np.maximum(effect, effect.T))
-    normal = Stored((debiased + debiased.T) / 4, se, rough)
-    return sparse_tables.Couplings.of(normal, counts, sample.n)
+    def __post_init__(self) -> None:
+        self.nodes, self.rows = self.sample.names, self.sample.moments.rows
 
+    def given(self, lam: Any) -> Array:
+        return penalty_values(lam, self.sample, 1, "infer_ising")
 
-def _sparse_counts(steps: list[OneStep], patterns: Patterns, n: int, effect: Array) -> Array:
-    """Return the two counts of each sparse pair, divided by its design effect."""
-    plus, rows = patterns.counted(n)
-    spread = np.sqrt(1 - (patterns.share @ patterns.spins) ** 2)
-    counts = np.full((*effect.shape, 3), np.nan)
-    for j, k in np.argwhere(np.triu(sparse_tables.are_sparse(plus, rows, effect))):
-        given = sparse_tables.confounders(j, k, steps, spread)
-        r, s, null = sparse_tables.two_counts(sparse_tables.stratified(plus, rows, j, k, given))
-        counts[j, k] = counts[k, j] = r / effect[j, k], s / effect[j, k], null
-    return counts
+    def universal(self) -> Array:
+        return universal(self.sample) * self.sample.scale / 2
+
+    def span(self) -> tuple[float, float]:
+        sample = self.sample
+        scores = np.abs(sample.covariance - np.diag(sample.scale**2)) / 2  # at β = 0
+        return scores.max(), (
+            0.05 if sample.p < sample.effective_dof else 0.25
+        ) * self.universal().min()
+
+    def held_out(self, rows: Array, grid: Array) -> Curve:
+        fold = IsingPath(self.sample, self.settings.serial(), self.coding)
+        return fold._curve(np.delete(self.rows, rows, axis=0), self.rows[rows], grid)
+
+    def validated(self, data: Any, grid: Array) -> Curve:
+        return self._curve(self.rows, coded_alike(data, self.coding), grid)
+
+    def ebic(self, gamma: float, grid: Array) -> Curve:
+        n = self.sample.effective_n
+        price = (np.log(n) + 2 * gamma * np.log(self.sample.p)) / (2 * n)
+        scores, failures = self._curve(self.rows, self.rows, grid, price)
+        return 2 * n * scores, failures
+
+    def _curve(self, fitted: Array, scored: Array, grid: Array, price: float = 0.0) -> Curve:
+        """Fit on some rows and score on others, with a price for each non-zero coefficient."""
+        train, test, p = Patterns.of(fitted), Patterns.of(scored), self.sample.p
+        constant, last = np.ptp(train.spins, axis=0) == 0, dict[int, Coefficients]()
+
+        def at(lam: float, settings: Settings) -> Scored:
+            scores, report = np.full(p, np.nan), np.zeros((p, 5))
+            for j in np.flatnonzero(~constant).tolist():
+                solved = attempts.solve(LogisticTask(program(train, j, lam), last.get(j)), settings)
+                intercept, beta, _ = last[j] = solved.point
+                scores[j] = program(test, j, lam).loss(intercept, beta) + price * np.sum(beta != 0)
+                report[j] = solved.report
+            return scores, report, np.zeros(p, dtype=bool)
+
+        scores, failures = self.along(grid, at)
+        if constant.any():
+            names = listing(self.sample.names[j] for j in np.flatnonzero(constant))
+            failures.insert(0, f"these columns are constant and were not scored: {names}")
+        return scores, failures

@@ -1,50 +1,49 @@
 """Inference for the couplings of an Ising model."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from cvxggm.arguments import listing
-from cvxggm.arrays import Array, as_index
+from cvxggm.arrays import Array
 from cvxggm.calls import recorded
-from cvxggm.checks import binary as assumptions
-from cvxggm.checks.fit import support_notes
-from cvxggm.checks.residuals import row_notes
-from cvxggm.data.names import node
+from cvxggm.checks.binary import rare_value_notes, separation_notes
+from cvxggm.checks.fit import grid_notes
+from cvxggm.data import kinds
+from cvxggm.data.names import node, positions
+from cvxggm.data.patterns import Patterns
 from cvxggm.errors import InputError
 from cvxggm.estimators.nodewise import pilot_settings, regression_seconds
-from cvxggm.estimators.path import penalty_values
-from cvxggm.estimators.program import universal
-from cvxggm.estimators.solution import describe_solver
-from cvxggm.estimators.tuning import Path, Penalty, Universal, as_rule, describe_lam
-from cvxggm.families.ising.regressions import (
-    Patterns,
-    coefficient_scores,
-    debiased_couplings,
-    solve_node,
+from cvxggm.estimators.tuning import (
+    Penalty,
+    Rule,
+    Tuning,
+    Universal,
+    as_rule,
+    describe_penalty,
+    penalty_sentence,
 )
-from cvxggm.families.ising.weights import CouplingWeights
-from cvxggm.families.nodewise.regressions import Averaged, OneStep, RegressionScores
-from cvxggm.inference.entries import Entries
-from cvxggm.inference.estimates import view
-from cvxggm.inference.network import Network
-from cvxggm.programs import kkt
+from cvxggm.families.ising import regressions
+from cvxggm.families.ising.couplings import couplings
+from cvxggm.families.nodewise.regressions import LogisticRegressions
+from cvxggm.families.nodewise.result import NodewiseNetwork
+from cvxggm.inference.estimates import Estimates
+from cvxggm.inference.outcome import About
 from cvxggm.programs.logistic import Coefficients
+from cvxggm.report.references import STEP
 from cvxggm.runtime import memory
 from cvxggm.sample.binary import as_spins
 from cvxggm.sample.sample import Sample
-from cvxggm.solvers.attempts import check_report, convergence_notes, joined
+from cvxggm.solvers.attempts import convergence_notes
 from cvxggm.solvers.settings import Job, Settings, resolve
-from cvxggm.variances.independent import Sandwich
+
+_ISING = kinds.Part("infer_ising", kinds.DESIGNS)
 
 
-class IsingResult(Network):
+class IsingResult(NodewiseNetwork):
     """Intervals and tests for a binary network, from `infer_ising`.
 
     Attributes
@@ -59,55 +58,55 @@ class IsingResult(Network):
         Their intercepts, which estimate 2h.
     lam : ndarray
         The penalty of each regression.
+    tuning : Tuning or None
+        The score curves, if a rule searched for λ.
     solver : str
         The solver of the logistic programs.
     kkt : KKTReport
         The worst of all programs, those for the surrogate inverses too.
     """
 
-    _title = "Ising model"
-    _weight = "coupling"
-    _matrix = "couplings"
-    _inverses: sparse.csc_array | None = None  # the regressions' surrogates, side by side
+    coding: pd.DataFrame
+    coefficients: pd.DataFrame
+    intercepts: pd.Series
+    lam: Array
+    tuning: Tuning | None = None
+    _duals: Array
 
     def __init__(
         self,
         sample: Sample,
         coding: pd.DataFrame,
         patterns: Patterns,
-        lam: Array,
+        rule: Rule,
         settings: Settings,
     ) -> None:
-        self._sample, self.coding, self.lam, self.solver = sample, coding, lam, settings.solver
+        self._sample, self.coding = sample, coding
         pilot = pilot_settings(sample.p, settings.serial(), fits=sample.p)
-        bare = replace(sample, standardized=None, _correlation=None)
-        shared, work = (patterns, lam, bare, settings.serial(), pilot), settings.work
         with convergence_notes() as missed:
-            solved = settings.workers.map(
-                solve_node, range(sample.p), *shared, work=work, label="nodes"
-            )
-            nodes = list(solved)
-            points, reports, repairs = joined(node.solved for node in nodes)
-            check_report(reports, settings)
-        self.kkt = kkt.worst([reports, *(node.surrogate_report for node in nodes)])
-        self._repairs, self._duals = dict(repairs), np.array([x.dual for x in points])
-
-        beta = np.column_stack([node.step.beta for node in nodes])
-        self.coefficients = pd.DataFrame(beta, coding.index, coding.index)
-        self.intercepts = pd.Series([x.intercept for x in points], coding.index)
-        steps = [node.step for node in nodes]
-        self._inverses = sparse.csc_array(sparse.hstack([step.inverse for step in steps]))
-        self._means = np.array([node.means for node in nodes])
-        self._pairs = debiased_couplings(steps, self._scores(), patterns, sample)
+            lam, self.tuning = rule.choose(regressions.IsingPath(sample, settings, coding))
+            if not np.all(lam):
+                raise InputError(
+                    "The lam of infer_ising must be above 0, so that a solution exists."
+                )
+            self.lam = np.full(sample.p, lam)
+            shared = patterns, self.lam, sample.names, sample.effective_n, pilot
+            nodes = self._solve(regressions.solve, range(sample.p), settings, *shared)
+        fitted, self._duals = LogisticRegressions(sample, nodes), np.array([x.bias for x in nodes])
+        self.coefficients = pd.DataFrame(fitted.beta, coding.index, coding.index)
+        self.intercepts = pd.Series(fitted.intercepts, coding.index)
+        self._edges = Estimates(couplings(fitted, patterns), settings.workers)
         notes = [
-            *assumptions.rare_value_notes(sample, patterns),
-            *assumptions.separation_notes(sample, patterns, beta),
-            *support_notes(sample, np.count_nonzero(beta, axis=0)),
-            *row_notes(sample._variance, sample._labels, sample._observations("A network").T),
+            *rare_value_notes(sample, patterns),
+            *separation_notes(sample, patterns, fitted.beta),
+            *self._notes(fitted, lambda: sample.moments.rows.T),
+            *grid_notes(self.tuning, ~fitted.beta.any(axis=0)),
         ]
-        super().__init__(sample.names, settings.workers, notes, missed)
+        super().__init__(notes, missed)
 
-    couplings = view(lambda self: self._pairs)
+    @property
+    def couplings(self) -> Estimates:
+        return self._edges
 
     def problem(self, j: Hashable | None = None, *, name: Hashable | None = None) -> cp.Problem:
         """Return a node's logistic program with its values in place, as in `Solution.problem`."""
@@ -115,41 +114,41 @@ class IsingResult(Network):
             raise InputError("There is a program per node: call problem(j) with one of them.")
         beta = np.delete(self.coefficients.to_numpy()[:, k], k)
         point = Coefficients(self.intercepts.iloc[k], beta, self._duals[k])
-        return Patterns.of(self._sample).program(k, self.lam[k]).loaded(point)
+        patterns = Patterns.of(self._sample.moments.rows)
+        return regressions.program(patterns, k, self.lam[k]).loaded(point)
 
-    def _scores(self) -> RegressionScores:
-        if self._inverses is None:
-            raise InputError(
-                "This result was stored by an earlier release, without the scores that "
-                "centralities and paired=True need. Fit it again."
-            )
-        p, beta = self._sample.p, self.coefficients.to_numpy()
-        inverses = (self._inverses[:, j * p : (j + 1) * p] for j in range(p))
-        steps = [OneStep(b, inverse, b) for b, inverse in zip(beta.T, inverses, strict=True)]
-        return coefficient_scores(self._sample, steps, self.intercepts.to_numpy(), self._means)
-
-    @cached_property
-    def _weights(self) -> CouplingWeights:
-        variance = self._sample._variance or Sandwich()
-        return CouplingWeights(self._sample, variance, self._pairs, Averaged(self._scores()))
-
-    def _tested(self, rows: Array, columns: Array) -> Entries:
-        return self._pairs(rows, columns)
-
-    def _facts(self) -> dict[str, str]:
+    @property
+    def about(self) -> About:
         groups = self.coding.astype(str).groupby([1, -1], sort=False)
         coding = [
             f"+1 is {plus} and −1 is {minus} in "
             + ("every column" if groups.ngroups == 1 else listing(group.index))
             for (plus, minus), group in groups
         ]
-        return {
-            "data": repr(self._sample),
-            **({"errors": str(self._sample._variance)} if self._sample._variance else {}),
-            "coding": "; ".join(coding),
-            "estimator": f"nodewise ℓ₁ logistic regression, λ = {describe_lam(self.lam)}",
-            "solver": describe_solver(self.solver, self.kkt, self._repairs),
-        }
+        estimator = f"nodewise ℓ₁ logistic regression, {describe_penalty(self.lam, self.tuning)}"
+        methods = [
+            f"Each variable was regressed on the others by ℓ₁-penalised logistic regression "
+            f"(Ravikumar et al., 2010). The coefficients were de-biased ({STEP}), and the two of "
+            f"each pair combined into its coupling.",
+            *penalty_sentence(self.lam, self.tuning),
+        ]
+        facts = {"coding": "; ".join(coding), "estimator": estimator}
+        model = "an Ising model, with values coded as −1 and +1,"
+        return self._about("Ising model", model, "couplings", facts, methods)
+
+    def _unlike(self, other: "IsingResult") -> Iterator[str]:
+        a, names = self.coding.to_numpy(), self.coding.index
+        b = other.coding.to_numpy()[positions(other.names, self.names, "a")]
+        if (flipped := (a == b[:, ::-1]).all(axis=1)).any():
+            raise InputError(
+                f"The two groups code {listing(names[flipped])} in opposite ways, which flips the "
+                f"signs of their couplings. Give their categories one order, and fit again."
+            )
+        if (differ := (a != b).any(axis=1)).any():
+            yield (
+                f"The two groups have different values in {listing(names[differ])}. Check in each "
+                f"result's coding that +1 means the same."
+            )
 
 
 @recorded
@@ -170,9 +169,10 @@ def infer_ising(
     data : DataFrame or array
         Observations in rows. Each column takes two values of any kind; the one that sorts last
         becomes +1.
-    lam : float, one value per node, or Universal, optional
+    lam : float, one value per node, or tuning rule, optional
         The penalty on the logistic coefficients. By default λ₀ times the standard deviation of the
-        node's 0/1 response, which is the noise level of its score.
+        node's 0/1 response, which is the noise level of its score. A search chooses one for each
+        node, by its logistic loss.
     missing : {"error", "drop"}
     solver, serial, clusters, **options
         As in `infer`.
@@ -181,32 +181,18 @@ def infer_ising(
     -------
     IsingResult
     """
+    _ISING.check_options(options)
+    _ISING.require(kinds.named({"missing": missing}))
+    rule = as_rule(Universal() if lam is None else lam)
     sample, coding = as_spins(data, missing, serial, clusters)
-    coding.index = as_index(sample.names)
     memory.require(
         60 * sample.p**2 + 12 * sample.n * sample.p,  # as measured at its peak
         f"infer_ising on {sample.n:,} observations of {sample.p:,} variables",
         "Keep fewer variables or observations.",
     )
-    patterns = Patterns.of(sample)
+    patterns = Patterns.of(sample.moments.rows)
     # An interior-point step costs about rows × p² for each node.
-    logistic_seconds = sample.p * len(patterns.share) * (5e-5 + 2e-7 * sample.p**2)
-    seconds = logistic_seconds + sample.p * regression_seconds(sample.p)
-    job = Job("infer_ising", cp.CLARABEL, True, seconds, prepared=())
-    settings = resolve(job, solver, **options)
-    lam = as_rule(Universal() if lam is None else lam)._choose(_Path(sample, settings))[0]
-    if not np.all(lam):
-        raise InputError("The lam of infer_ising must be above 0, so that a solution exists.")
-    return IsingResult(sample, coding, patterns, np.full(sample.p, lam), settings)
-
-
-@dataclass
-class _Path(Path):
-    sample: Sample
-    settings: Settings
-
-    def given(self, lam: Any) -> Array:
-        return penalty_values(lam, self.sample, 1, "infer_ising")
-
-    def universal(self) -> Array:
-        return universal(self.sample) * self.sample.scale / 2
+    logistic_seconds = sample.p * len(patterns.counts) * (5e-5 + 2e-7 * sample.p**2)
+    seconds = (1 + rule.fits) * logistic_seconds + sample.p * regression_seconds(sample.p)
+    settings = resolve(Job("infer_ising", cp.CLARABEL, True, seconds), solver, **options)
+    return IsingResult(sample, coding, patterns, rule, settings)

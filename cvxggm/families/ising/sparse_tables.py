@@ -12,12 +12,9 @@ import numpy as np
 from scipy import special
 
 from cvxggm.arrays import Array
-from cvxggm.families.nodewise.regressions import OneStep
-from cvxggm.inference.entries import Entries, Stored
-from cvxggm.sample.dependence import intraclass
-from cvxggm.variances.clustered import Clustered
-from cvxggm.variances.independent import Sandwich, Variance
-from cvxggm.variances.scores import Products
+from cvxggm.data.patterns import Patterns
+from cvxggm.families.nodewise.regressions import NodeRegressions
+from cvxggm.inference.laws import Entries
 
 _SMALL_CELL = 10
 _SKEWED = 0.1  # for two rare items, that is fewer than 100 rows expected to have both
@@ -25,44 +22,34 @@ _ROWS_PER_STRATUM = 10  # each stratum costs about one row
 _BISECTIONS = 50
 
 
-def cells(plus: Array, counts: Array) -> tuple[Array, Array]:
-    """Return the four cells of every pair, and those expected of independent variables."""
-    sides = [(a, b) for a in (plus, 1 - plus) for b in (plus, 1 - plus)]
-    observed = np.array([a.T * counts @ b for a, b in sides])
-    return observed, np.array([np.outer(counts @ a, counts @ b) for a, b in sides]) / counts.sum()
+def sparse_counts(regressions: NodeRegressions, patterns: Patterns, effect: Array) -> Array:
+    """Return what `two_counts` gives each sparse pair, over its design effect, and else NaN."""
+    plus, spread = patterns.plus, np.sqrt(1 - (patterns.share @ patterns.spins) ** 2)
+    counts = np.full((*effect.shape, 3), np.nan)
+    for j, k in np.argwhere(np.triu(are_sparse(patterns, effect))):
+        given = confounders(j, k, regressions, spread)
+        r, s, null = two_counts(stratified(plus, patterns.counts, j, k, given))
+        counts[j, k] = counts[k, j] = r / effect[j, k], s / effect[j, k], null
+    return counts
 
 
-def are_sparse(plus: Array, counts: Array, effect: Array) -> Array:
-    """Mark the pairs with a small cell or a skewed score, counting rows by their worth."""
-    share = counts @ plus / counts.sum()
+def are_sparse(patterns: Patterns, effect: Array) -> Array:
+    """Mark the pairs with a small cell or a skewed score, given their design effects."""
+    share = patterns.share @ patterns.plus
     skew = np.abs(1 - 2 * share) / np.sqrt(share * (1 - share))
-    smallest = np.minimum(*cells(plus, counts)).min(axis=0) / effect
-    skewed = np.outer(skew, skew) * np.sqrt(effect / counts.sum()) > _SKEWED
+    smallest = np.minimum(*patterns.cells()).min(axis=0) / effect
+    skewed = np.outer(skew, skew) * np.sqrt(effect / patterns.counts.sum()) > _SKEWED
     return ((smallest < _SMALL_CELL) | skewed) & ~np.eye(len(share), dtype=bool)
 
 
-def null_effect(variance: Variance, residuals: Array) -> Array:
-    """Return the design effect of each pair if its ends were independent.
-
-    A pair's own scores cannot show it while the rows that would carry it are missing by chance.
-    """
-    u = residuals - residuals.mean(axis=1, keepdims=True)
-    u /= np.sqrt(np.mean(u**2, axis=1, keepdims=True))
-    if isinstance(variance, Clustered):
-        icc = intraclass(u, variance.labels).clip(0, 1)
-        return 1 + (np.sum(variance.sizes**2) / u.shape[1] - 1) * np.outer(icc, icc)
-    dependent, independent = (x.whole(Products(u), (len(u),) * 2) for x in (variance, Sandwich()))
-    return dependent.variance / np.maximum(independent.variance, np.finfo(float).tiny)
-
-
-def confounders(j: int, k: int, steps: list[OneStep], spread: Array) -> Array:
+def confounders(j: int, k: int, regressions: NodeRegressions, spread: Array) -> Array:
     """Return the variables that some regression of either end selected, strongest first."""
-    strength = np.zeros(len(steps))
+    p, inverses = len(spread), regressions.inverses
+    strength = np.zeros(p)
     for own, other in ((j, k), (k, j)):
-        inverse = steps[own].inverse
-        column = slice(*inverse.indptr[other : other + 2])
-        linear = np.bincount(inverse.indices[column], np.abs(inverse.data[column]), len(steps))
-        strength += np.abs(steps[own].beta) * spread * spread[own] / 2
+        column = slice(*inverses.indptr[own * p + other :][:2])
+        linear = np.bincount(inverses.indices[column], np.abs(inverses.data[column]), p)
+        strength += np.abs(regressions.beta[:, own]) * spread * spread[own] / 2
         strength += linear / linear[other] * spread / spread[other]
     strength[[j, k]] = 0.0
     return np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
@@ -107,19 +94,23 @@ class CountEntries(Entries):
     limit: float  # stands for the end of an interval that the data do not bound
 
     @property
-    def _z(self) -> Array:
-        z, (r, s, null) = super()._z, self.counts.T
+    def pivot(self) -> Array:
+        z, (r, s, null) = super().pivot, self.counts.T
         tail = np.minimum(_mid_tail(r, s, null), _mid_tail(s, r, -null))
         z[self.sparse] = np.abs(special.ndtri(np.clip(tail, 1e-300, 0.5)))
         return z
 
-    def _interval(self, critical: Array) -> tuple[Array, Array]:
-        low, high = super()._interval(critical)
+    def ends(self, critical: Array) -> tuple[Array, Array]:
+        low, high = super().ends(critical)
         tail = special.ndtr(-np.broadcast_to(critical, low.shape)[self.sparse])
         r, s, null = self.counts.T
         low[self.sparse] = self._lower(r, s, null, tail)
         high[self.sparse] = -self._lower(s, r, -null, tail)
         return low, high
+
+    @property
+    def score_se(self) -> Array:
+        return np.where(self.sparse, np.inf, self.se)
 
     def _lower(self, r: Array, s: Array, null: Array, tail: Array) -> Array:
         """Return the least θ under which so large an r has a mid-p value of `tail`."""
@@ -134,33 +125,3 @@ def _mid_tail(r: Array, s: Array, log_odds: Array) -> Array:
     """Return P(X > r) + P(X = r)/2 for a binomial X of r + s trials. Neither need be whole."""
     chance, tiny = special.expit(log_odds), 1e-100
     return (special.betainc(r + tiny, s + 1, chance) + special.betainc(r + 1, s + tiny, chance)) / 2
-
-
-@dataclass(kw_only=True)
-class Couplings(Stored):
-    """A source of couplings. `counts` has a last axis as from `two_counts`, NaN unless sparse."""
-
-    counts: Array
-    limit: float
-
-    @classmethod
-    def of(cls, normal: Stored, counts: Array, n: int) -> "Couplings":
-        """Replace the estimates and standard errors of the sparse pairs."""
-        sparse = ~np.isnan(counts[..., 0])
-        r, s, null = counts[sparse].T
-        # An empty count is set against the expected one with half a row added to both.
-        empty = (r == 0) | (s == 0)
-        ratio = (r + empty / 2 * np.where(r == 0, 1, np.exp(null))) * np.exp(-null)
-        ratio /= s + empty / 2 * np.where(r == 0, np.exp(-null), 1)
-        estimate, se = normal.estimate.copy(), normal.se.copy()
-        estimate[sparse] = np.log(ratio) / 4
-        se[sparse] = np.sqrt(1 / np.where(r == 0, 0.5, r) + 1 / np.where(s == 0, 0.5, s)) / 4
-        # No table of n rows shows an odds ratio beyond (2n)².
-        return cls(estimate, se, normal.rough, counts=counts, limit=np.log(2 * n) / 2)
-
-    def __call__(self, rows: Array, columns: Array) -> Entries:
-        normal, counts = super().__call__(rows, columns), self.counts[np.ix_(rows, columns)]
-        sparse = ~np.isnan(counts[..., 0])
-        return CountEntries(
-            normal.estimate, normal.se, sparse, counts[sparse], self.limit, rough=normal.rough
-        )

@@ -1,58 +1,125 @@
-"""The scores of de-biased regressions, which the directed and the binary networks share."""
+"""One de-biased regression for each node: b̂ = β̂ + Mᵀξ, for that node's own predictors and M."""
 
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from cvxggm.arrays import Array
 from cvxggm.inference.step import one_step
+from cvxggm.sample.sample import Sample
+from cvxggm.storable import Storable
 from cvxggm.variances.scores import Scores
 
 
-class OneStep(NamedTuple):
-    """A regression's β̂, its surrogate inverse M, and b̂ = β̂ + Mᵀξ, with entries for all p."""
+class Node(NamedTuple):
+    """One solved regression. Its vectors have an entry for each of its predictors."""
 
+    predictors: Array
     beta: Array
-    inverse: sparse.csc_array
-    debiased: Array
-
-    @classmethod
-    def among(cls, p: int, index: Array, beta: Array, inverse: Any, bias: Array) -> "OneStep":
-        """Take the step of a regression on the variables in `index`."""
-        embed = sparse.eye_array(p, format="csc")[:, index]
-        debiased = one_step(beta[:, None], inverse, bias[:, None])[:, 0]
-        return cls(embed @ beta, sparse.csc_array(embed @ inverse @ embed.T), embed @ debiased)
+    bias: Array  # ξ, from the duals
+    inverse: sparse.csc_array  # M
+    intercept: float = 0.0
+    means: Array | float = 0.0  # of the predictors, under the Hessian's weights
 
 
-class RegressionScores(Scores):
+class NodeRegressions(Scores, Storable, ABC):
     """Entry (k, j) is b̂ₖ of regression j, whose score is Mₖᵀ(x − x̄)r for its own M, x̄ and r.
 
-    `data` and `residuals` have a row per variable, and `means` a row per regression.
+    A subclass is a loss: it says what the variables x and the residuals r are.
     """
 
-    def __init__(self, steps: list[OneStep], data: Array, residuals: Array, means: Array) -> None:
-        self.data, self.residuals, self.n = np.ascontiguousarray(data), residuals, data.shape[1]
-        self.inverses = sparse.vstack([step.inverse.T for step in steps], format="csr")
-        self.offsets = np.array([x @ step.inverse for x, step in zip(means, steps, strict=True)])
+    sample: Sample
+    beta: Array
+    debiased: Array
+    intercepts: Array
+    inverses: sparse.csc_array  # each M with entries for all p variables, side by side
+    means: Array  # a row for each regression
+
+    def __init__(self, sample: Sample, nodes: Sequence[Node]) -> None:
+        p, self.sample, parts = sample.p, sample, []
+        self.beta, self.debiased, self.means = (np.zeros((p, p)) for _ in range(3))
+        for j, (index, beta, bias, inverse, _, means) in enumerate(nodes):
+            self.beta[index, j], self.means[j, index] = beta, means
+            self.debiased[index, j] = one_step(beta, inverse, bias)
+            own = inverse.tocoo()
+            parts.append((own.data, index[own.coords[0]], j * p + index[own.coords[1]]))
+        values, *places = map(np.concatenate, zip(*parts, strict=True))
+        self.inverses = sparse.csc_array((values, tuple(places)), (p, p * p))
+        self.intercepts = np.array([node.intercept for node in nodes])
+
+    @property
+    @abstractmethod
+    def data(self) -> Array:
+        """The variables, a row for each."""
+
+    @abstractmethod
+    def residual(self, linear: Array) -> Array:
+        """Return each variable's residuals, given its linear predictor."""
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return len(self.sample.moments.rows)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.residual(self.intercepts[:, None] + self.beta.T @ self.data)
+
+    def inverse_columns(self, first: Array, second: Array) -> sparse.csc_array:
+        """Return Mₖ of regression j, in a column for each entry (k, j)."""
+        return self.inverses[:, second * self.sample.p + first]
 
     def terms(self, first: Array, second: Array) -> Array:
-        terms = self.inverses[second * len(self.data) + first] @ self.data
-        terms -= self.offsets[second, first, None]
+        terms = self.inverse_columns(first, second).T @ self.data
+        terms -= self._offsets[second, first, None]
         terms *= self.residuals[second]
         return terms - terms.mean(axis=1, keepdims=True)
 
+    @cached_property
+    def _offsets(self) -> Array:
+        """Mₖᵀx̄, in a row for each regression."""
+        p, entries = self.sample.p, self.inverses.tocoo()
+        row, column = entries.coords
+        return np.bincount(column, entries.data * self.means[column // p, row], p * p).reshape(p, p)
 
-def homoskedastic(steps: list[OneStep], noise: Array) -> Array:
-    """Return ω²Mₖₖ, the variance of those scores if each residual is independent of x."""
-    return np.column_stack([step.inverse.diagonal() for step in steps]) * noise
+
+class LinearRegressions(NodeRegressions):
+    """Of the standardised variables, by a loss of the squared residuals."""
+
+    @cached_property
+    def data(self) -> Array:  # type: ignore[override]
+        return np.ascontiguousarray(self.sample.moments.rows.T)
+
+    def residual(self, linear: Array) -> Array:
+        return self.data - linear
+
+    @cached_property
+    def noise(self) -> Array:
+        """ω̂², the variance of each residual."""
+        weights = np.eye(self.sample.p) - self.beta
+        return np.sum(self.sample.correlation @ weights * weights, axis=0)
+
+    def model_variance(self) -> Array:
+        """Return ω²Mₖₖ, the variance of the scores if each residual is independent of x."""
+        p, nodes = self.sample.p, np.arange(self.sample.p)
+        return self.inverses[np.tile(nodes, p), np.arange(p * p)].reshape(p, p).T * self.noise
+
+    def model_covariance(self, first: Array, second: Array) -> Array:
+        # Each node's noise is independent of all before it, so different regressions are unrelated.
+        inverse = self.inverse_columns(first, second)
+        within = inverse.T @ (inverse.T @ self.sample.correlation).T
+        return within * self.noise[second] * (second[:, None] == second)
 
 
-class Averaged(Scores):
-    """The scores of (B + Bᵀ)/2, whose two halves share their data."""
+class LogisticRegressions(NodeRegressions):
+    """Of variables that are −1 or +1, by the logistic loss."""
 
-    def __init__(self, scores: Scores) -> None:
-        self.scores, self.n = scores, scores.n
+    @cached_property
+    def data(self) -> Array:  # type: ignore[override]
+        return np.sign(self.sample.moments.rows.T, order="C")
 
-    def terms(self, first: Array, second: Array) -> Array:
-        return (self.scores.terms(first, second) + self.scores.terms(second, first)) / 2
+    def residual(self, linear: Array) -> Array:
+        return (self.data > 0) - special.expit(linear)

@@ -6,6 +6,12 @@ const MEASURES = {
   predictability: ["Predictability", "is the share of its variance that the others explain"],
   strength: ["Strength", "is the sum of absolute weights, and has only a lower bound"],
 };
+for (const [name, [title, meaning]] of Object.entries(MEASURES)) {
+  for (const [side, edges] of [["In", "into"], ["Out", "out of"]]) {
+    const own = [`${side}-${title.toLowerCase()}`, `${meaning}, counting the edges ${edges} a node`];
+    MEASURES[`${side.toLowerCase()}_${name}`] = own;
+  }
+}
 
 // Each point has an estimate, lower and upper ends, a colour, whether it is filled, and a text.
 function intervalTraces(points, xaxis = "x") {

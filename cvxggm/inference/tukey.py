@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from cvxggm.arrays import Array
-from cvxggm.inference.entries import Entries
+from cvxggm.inference.laws import Entries
 
 _DEVIATES = np.linspace(0, 30, 1201)
 
@@ -36,10 +36,11 @@ class Contrast(Entries):
     """A difference between two of K groups, with a test and an interval that allow for all such."""
 
     groups: int
+    which: Array | None = None  # the name of each entry's contrast, if they differ
 
     @classmethod
     def of(cls, entries: Entries, groups: int) -> "Contrast":
-        return cls(entries.estimate, entries.se, groups, rough=entries.rough)
+        return cls(entries.estimate, entries.se, groups, dof=entries.dof)
 
     @property
     def z(self) -> Array:
@@ -48,15 +49,20 @@ class Contrast(Entries):
     def interval(self, critical: float) -> tuple[Array, Array]:
         return super().interval(float(_convert(critical, _adjusted(self.groups), _DEVIATES)))
 
+    def columns(self, name: str, critical: float) -> dict[str, Array]:
+        named = {} if self.which is None else {"contrast": self.which}
+        return named | super().columns(name, critical)
 
-def most_significant(differences: Sequence[Entries], groups: int) -> tuple[Contrast, Array]:
-    """Choose, entry by entry, among the differences of all pairs of groups. Also say which."""
+
+def most_significant(contrasts: dict[str, Entries], groups: int) -> Contrast:
+    """Choose, entry by entry, among the differences of all pairs of groups."""
+    names, differences = np.array(list(contrasts), dtype=object), contrasts.values()
     which = np.argmax([x.z for x in differences], axis=0)
 
     def chosen(values: Sequence[Array | float]) -> Array:
         stack = np.array([np.broadcast_to(x, which.shape) for x in values])
         return np.take_along_axis(stack, which[None], axis=0)[0]
 
-    rough = chosen([1e12 if x.rough is None else x.rough for x in differences])
+    dof = chosen([1e12 if x.dof is None else x.dof for x in differences])
     estimate, se = chosen([x.estimate for x in differences]), chosen([x.se for x in differences])
-    return Contrast(estimate, se, groups, rough=rough), which
+    return Contrast(estimate, se, groups, names[which], dof=dof)

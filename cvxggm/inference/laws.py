@@ -3,7 +3,6 @@
 In each, the interval at critical value c holds zero exactly when z ≤ c.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +11,8 @@ from scipy import special
 
 from cvxggm.arguments import check_fraction
 from cvxggm.arrays import Array
-from cvxggm.storage import Storable
+
+_TINY = 1e-140
 
 
 def critical_value(level: float) -> float:
@@ -40,29 +40,47 @@ def t_from_normal(z: Any, dof: Any) -> Array:
 class Entries:
     """Normal estimates: the interval is estimate ± c·se.
 
-    If the variance is itself rough, with `rough` degrees of freedom, c is a t quantile.
+    If the variance has an error of its own, with `dof` degrees of freedom, c is a t quantile. An
+    entry that the model fixes has no error.
     """
 
     estimate: Array
     se: Array
-    rough: Any = field(default=None, kw_only=True)
+    dof: Any = field(default=None, kw_only=True)
 
     @property
     def z(self) -> Array:
         """The evidence against zero, as the size of a standard normal deviate."""
-        return self._z if self.rough is None else normal_from_t(self._z, self.rough)
+        return self.pivot if self.dof is None else normal_from_t(self.pivot, self.dof)
 
     def interval(self, critical: float) -> tuple[Array, Array]:
-        return self._interval(
-            critical if self.rough is None else t_from_normal(critical, self.rough)
-        )
+        return self.ends(critical if self.dof is None else t_from_normal(critical, self.dof))
 
     @property
-    def _z(self) -> Array:
-        return np.abs(self.estimate) / self.se
+    def pivot(self) -> Array:
+        """That evidence, were the variance exact."""
+        return np.abs(self.estimate) / np.maximum(self.se, _TINY)
 
-    def _interval(self, critical: Any) -> tuple[Array, Array]:
+    def ends(self, critical: Any) -> tuple[Array, Array]:
+        """Return the interval, were the variance exact."""
         return self.estimate - critical * self.se, self.estimate + critical * self.se
+
+    @property
+    def score_se(self) -> Array:
+        """The error on the scale of the scores. It is infinite where they do not describe it."""
+        return self.se
+
+    def less(self, other: Any) -> "Entries":
+        """Return the difference from independent entries, with Welch's degrees of freedom."""
+        se = np.hypot(self.se, other.se)
+        shares = [(x.se / se.clip(_TINY)) ** 4 / x.dof for x in (self, other) if x.dof is not None]
+        dof = 1 / np.maximum(sum(shares), 1e-12) if shares else None
+        return Entries(self.estimate - other.estimate, se, dof=dof)
+
+    def columns(self, name: str, critical: float) -> dict[str, Array]:
+        """Return the four columns that describe an estimate."""
+        lower, upper = self.interval(critical)
+        return {name: self.estimate, "se": self.se, "lower": lower, "upper": upper}
 
 
 @dataclass
@@ -76,18 +94,31 @@ class FisherEntries(Entries):
     fallback: Array | float = 0.0
 
     @property
-    def _z(self) -> Array:
+    def pivot(self) -> Array:
         return np.where(np.isinf(self.spread), self.fallback, np.abs(self.centre) / self.spread)
 
-    def _interval(self, critical: Any) -> tuple[Array, Array]:
+    def ends(self, critical: Any) -> tuple[Array, Array]:
         low, high = (np.tanh(self.centre + side * critical * self.spread) for side in (-1, 1))
         # With no usable estimate, only a significant sign is known.
-        signed = np.isinf(self.spread) & (self._z > critical)
+        signed = np.isinf(self.spread) & (self.pivot > critical)
         edge = np.copysign(np.finfo(float).tiny, self.estimate)
         low = np.where(signed & (edge > 0), edge, low)
         high = np.where(signed & (edge < 0), edge, high)
         exact = self.se == 0  # the diagonal
         return np.where(exact, self.estimate, low), np.where(exact, self.estimate, high)
+
+    @property
+    def score_se(self) -> Array:
+        return self.spread
+
+    def less(self, other: Any) -> Entries:
+        # The delta method overstates the evidence for two correlations of opposite sign, so the
+        # error is never less than Fisher's z test implies.
+        found, apart = super().less(other), self.centre - other.centre
+        slope = np.divide(found.estimate, apart, out=np.zeros_like(apart), where=abs(apart) > 1e-8)
+        spread = np.hypot(self.spread, other.spread)
+        found.se = np.maximum(found.se, slope * np.where(np.isfinite(spread), spread, 0.0))
+        return found
 
     @property
     def centre(self) -> Array:
@@ -104,39 +135,15 @@ class StudentEntries(Entries):
     """
 
     null_se: Array
-    dof: Array
+    residual_dof: Array
 
     @property
-    def _z(self) -> Array:
-        return normal_from_t(self.estimate / self.null_se, self.dof)
+    def pivot(self) -> Array:
+        return normal_from_t(self.estimate / self.null_se, self.residual_dof)
 
-    def _interval(self, critical: Any) -> tuple[Array, Array]:
-        quantile = t_from_normal(critical, self.dof) ** 2
+    def ends(self, critical: Any) -> tuple[Array, Array]:
+        quantile = t_from_normal(critical, self.residual_dof) ** 2
         slope = (self.se**2 - self.null_se**2) / np.where(self.estimate == 0, 1.0, self.estimate)
         shift = quantile * slope / 2
         half = np.sqrt(shift**2 + quantile * self.se**2)
         return self.estimate + shift - half, self.estimate + shift + half
-
-
-def interval_columns(name: str, entries: Entries, critical: float) -> dict[str, Array]:
-    """Return the four columns that describe an estimate."""
-    lower, upper = entries.interval(critical)
-    return {name: entries.estimate, "se": entries.se, "lower": lower, "upper": upper}
-
-
-# Gives the entries at the crossings of some rows and some columns.
-Source = Callable[[Array, Array], Entries]
-
-
-@dataclass
-class Stored(Storable):
-    """A source whose estimates and standard errors are held as whole matrices."""
-
-    estimate: Array
-    se: Array
-    rough: Any = None  # a number, or a matrix
-
-    def __call__(self, rows: Array, columns: Array) -> Entries:
-        block = np.ix_(rows, columns)
-        rough = self.rough[block] if np.ndim(self.rough) else self.rough
-        return Entries(self.estimate[block], self.se[block], rough=rough)
