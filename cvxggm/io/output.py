@@ -25,27 +25,13 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> Path:
-    """Refuse an output path that cannot or must not be written, before any work is done.
-
-    Parameters
-    ----------
-    path : str or path
-        The file to write.
-    inputs : list of paths
-        Files that must not be replaced, under any name or link.
-
-    Returns
-    -------
-    pathlib.Path
-        The file that would be written, with links followed.
-    """
+    """Return the file that a path leads to, unless it cannot be written or is one of `inputs`."""
     name = os.fspath(path)
     target = Path(os.path.realpath(os.path.expanduser(name)))
-    sources = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     exists = os.path.exists(target)
     if os.path.isdir(target) or name.endswith(("/", os.sep)):
         fault = "it is a folder; name a file in it"
-    elif any(_same_file(target, source) for source in sources):
+    elif any(_same_file(target, source) for source in inputs):
         fault = "it is an input; choose another name"
     elif exists and not os.path.isfile(target):
         fault = "it is not a regular file; choose another name"
@@ -69,18 +55,11 @@ def _same_file(target: Path, source: StrPath) -> bool:
 
 
 @contextmanager
-def atomic_output(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
-    """Yield a temporary path, which replaces `path` only if the block succeeds.
-
-    Parameters
-    ----------
-    path : str or path
-        The file to write. The temporary file has its suffix, so a writer picks the same format.
-    inputs : list of paths
-        Files that must not be replaced.
-    """
-    target = check_output(path, inputs)
-    suffix = "".join(Path(path).suffixes[-2:])[-40:]  # two, for .csv.gz
+def atomic_output(path: StrPath) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `path` only if the block succeeds."""
+    target = check_output(path)
+    # The same suffix lets a writer pick the same format; two of them, for .csv.gz.
+    suffix = "".join(Path(path).suffixes[-2:])[-40:]
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{suffix}")
     try:
         temporary.touch(exist_ok=False)  # unlike mkstemp, with the permissions of any new file
@@ -97,20 +76,9 @@ def atomic_output(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[
         raise InputError(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}") from error
 
 
-def write_csv(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
-    """Write a table, without its index, as a CSV file for spreadsheets, Cytoscape and Gephi.
-
-    Parameters
-    ----------
-    frame : pandas.DataFrame
-        The table; an edge table starts with the columns ``source`` and ``target``.
-    path : str or path
-        The file to write, in UTF-8. A name that ends in ``.gz`` gives a compressed file, and
-        ``.tsv`` or ``.tsv.gz`` gives tabs for commas.
-    inputs : list of paths
-        Files that must not be replaced.
-    """
-    with atomic_output(path, inputs=inputs) as temporary:
+def write_csv(frame: pd.DataFrame, path: StrPath) -> None:
+    """Write a table without its index; a name in .tsv gives tabs, and one in .gz compresses."""
+    with atomic_output(path) as temporary:
         tabs = os.fspath(path).lower().endswith((".tsv", ".tsv.gz"))
         text = csv_text(frame, "\t" if tabs else ",")
         # Excel needs the byte-order mark to recognise UTF-8; ASCII is spared it.
@@ -119,18 +87,8 @@ def write_csv(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] =
         temporary.write_bytes(gzip.compress(data, mtime=0) if compressed else data)
 
 
-def write_xlsx(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
-    """Write a table, without its index, as a workbook in which every name is a cell of text.
-
-    Parameters
-    ----------
-    frame : pandas.DataFrame
-        The table. The columns ``source`` and ``target`` are text even if the names are numbers.
-    path : str or path
-        The file to write.
-    inputs : list of paths
-        Files that must not be replaced.
-    """
+def write_xlsx(frame: pd.DataFrame, path: StrPath) -> None:
+    """Write a table without its index, with each name as text even if it is a number."""
     texts = [
         name
         for name, dtype in frame.dtypes.items()
@@ -138,22 +96,12 @@ def write_xlsx(frame: pd.DataFrame, path: StrPath, *, inputs: Iterable[StrPath] 
     ]
     spelled = _for_xml([*frame.columns, *(x for name in texts for x in frame[name].dropna())])
     safe = frame.assign(**{name: [spelled.get(x) for x in frame[name]] for name in texts})
-    with atomic_output(path, inputs=inputs) as temporary:
+    with atomic_output(path) as temporary:
         spreadsheet.save(safe.rename(columns=spelled), temporary)
 
 
-def write_graphml(graph: "nx.Graph", path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
-    """Write a graph as GraphML, for Cytoscape and Gephi.
-
-    Parameters
-    ----------
-    graph : networkx.Graph or DiGraph
-        As from ``to_networkx``. Each name, as text, becomes its node's id and label.
-    path : str or path
-        The file to write.
-    inputs : list of paths
-        Files that must not be replaced.
-    """
+def write_graphml(graph: "nx.Graph", path: StrPath) -> None:
+    """Write a graph for Cytoscape and Gephi, with each name as its node's id and label."""
     import networkx as nx
 
     ids = _for_xml(graph)
@@ -163,7 +111,7 @@ def write_graphml(graph: "nx.Graph", path: StrPath, *, inputs: Iterable[StrPath]
         )
     named = nx.relabel_nodes(graph, ids)
     nx.set_node_attributes(named, {text: text for text in named}, "label")
-    with atomic_output(path, inputs=inputs) as temporary:
+    with atomic_output(path) as temporary:
         nx.write_graphml(named, temporary, named_key_ids=True)
 
 

@@ -1,7 +1,6 @@
 """A table as an xlsx workbook, in which text stays text and numbers keep every digit."""
 
 import math
-from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -27,8 +26,10 @@ def save(frame: pd.DataFrame, path: Path) -> None:
     sheet = book.create_sheet("edges" if "source" in frame else "table")
 
     def cell(value: Any) -> Any:
-        if isinstance(value, bool) or pd.isna(value):
-            return value if isinstance(value, bool) else None
+        if isinstance(value, bool):
+            return value
+        if pd.isna(value):
+            return None
         # Left to itself, openpyxl takes =A1 for a formula, and rounds numbers to 16 digits.
         made = WriteOnlyCell(sheet, str(value))
         if isinstance(value, Real) and math.isfinite(value):
@@ -37,10 +38,7 @@ def save(frame: pd.DataFrame, path: Path) -> None:
             made.data_type, made.number_format = "s", "@"
         return made
 
-    def append(values: Iterable[Any]) -> None:
-        sheet.append([cell(value) for value in values])
-
-    append(frame.columns)
+    sheet.append([cell(name) for name in frame.columns])
     for row in frame.itertuples(index=False, name=None):
-        append(row)
+        sheet.append([cell(value) for value in row])
     book.save(path)

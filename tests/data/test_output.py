@@ -61,7 +61,7 @@ def test_an_input_is_never_replaced(tmp_path, link):
     link(data, other)
     for path, source in (data, data), (other, data), (data, other):
         with pytest.raises(InputError, match="it is an input"):
-            write_csv(pd.DataFrame({"a": [1]}), path, inputs=[source])
+            check_output(path, [source])
     assert data.read_text() == "precious"
 
 
