@@ -13,14 +13,8 @@ from cvxggm.io.stored.table import to_table
 
 # The first bytes, the format, the extra and the library that it installs, and the reader.
 _FORMATS = (
-    (rb"\$FL[23]@\(#\)", "SPSS", "spss", "pyreadstat", readstat.read_spss),
-    (
-        rb"<stata_dta>|[h-s][\x01\x02]\x01",
-        "Stata",
-        "stata",
-        "pyreadstat",
-        readstat.read_stata,
-    ),
+    (rb"\$FL[23]@\(#\)", "SPSS", "spss", "pyreadstat", readstat.read),
+    (rb"<stata_dta>|[h-s][\x01\x02]\x01", "Stata", "stata", "pyreadstat", readstat.read),
     (rb"PAR1[\0-\x08\x15-\x19]", "Parquet", "parquet", "pyarrow", parquet.read),
     (rb"RD[XA][23]\n[XA]\n|X\n\0\0\0|A\n[23]\n\d{6}\n\d{6}\n", "R", "rdata", "rdata", r.read),
     (rb"\x89HDF", "HDF5", "h5ad", "h5py", h5ad.read),

@@ -79,10 +79,8 @@ def _column(table: Any, name: str) -> Any:
     if hasattr(stored, "shape"):
         if "categories" not in stored.attrs:
             return _array(stored)
-        codes, words = (
-            _array(stored),
-            _array(table.file[_attribute(stored, "categories")]),
-        )  # in 0.7
+        # As anndata 0.7 stored categories.
+        codes, words = _array(stored), _array(table.file[_attribute(stored, "categories")])
     elif "mask" in stored:
         return pd.Series(_array(stored["values"])).mask(_array(stored["mask"])).to_numpy()
     else:
