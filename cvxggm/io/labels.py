@@ -155,10 +155,8 @@ def _complete(names: list[str], *, warn_of_gaps: bool) -> list[str]:
     return complete
 
 
-def as_index(labels: pd.Index | None) -> pd.Index | None:
+def as_index(labels: pd.Index) -> pd.Index:
     """Return row numbers as integers, and any other labels (007, say) as text."""
-    if labels is not None and all(
-        label.isdecimal() and len(label) < 19 and str(int(label)) == label for label in labels
-    ):
+    if all(label.isdecimal() and len(label) < 19 and str(int(label)) == label for label in labels):
         return labels.astype("int64")
     return labels

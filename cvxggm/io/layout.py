@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,16 +16,10 @@ from cvxggm.io.summaries import PLAIN_SUMMARY
 _PEEK = 100  # the rows and columns that are looked at to tell a header from data
 
 
-@dataclass
-class Layout:
-    """A rectangular table."""
-
-    names: list[str] | None  # one for each column; None without a header
-    body: list[Row]
-
-
-def find_layout(rows: list[Row], header: bool | None, transpose: bool) -> Layout:
-    """Find the header and the body, and warn of the lines that are neither."""
+def find_layout(
+    rows: list[Row], header: bool | None, transpose: bool
+) -> tuple[list[str] | None, list[Row]]:
+    """Return the names, if there is a header, and the body. Warn of lines that are neither."""
     filled = [row for row in rows if not row.blank]
     if not filled:
         raise InputError("it is empty")
@@ -68,7 +61,7 @@ def find_layout(rows: list[Row], header: bool | None, transpose: bool) -> Layout
     # A row of bare separators may be an observation with every value missing.
     inside = range(body[0].line, body[-1].line)
     bare = [row for row in rows if row.blank and row.line in inside and row.width == width > 1]
-    return Layout(names if header else None, sorted(body + bare) if bare else body)
+    return names if header else None, sorted(body + bare)
 
 
 def _width(rows: list[Row]) -> int:
@@ -179,7 +172,7 @@ def _names(top: Row, body: list[Row], width: int) -> list[str]:
             len(set(labels)) == len(labels)
             and all(label.isdigit() or not is_number(label) for label in labels)
             and (numbers <= len(names[:_PEEK]) / 2 or all(map(str.isdigit, names)))
-            and (numbers < len(names[:_PEEK]) or _are_names(names, body, offset=1))
+            and (numbers < len(names[:_PEEK]) or _are_names(names, body))
         ):
             return ["", *names]  # R's write.table gives the row labels no name
     return _fit(Row.of(top.line, names), width).cells()
@@ -190,8 +183,8 @@ def _peek(body: list[Row]) -> np.ndarray:
     return np.array([[value(cell) for cell in cells] for cells in rows])
 
 
-def _are_names(cells: list[str], body: list[Row], offset: int) -> bool:
-    below = _peek(body)[:, offset:]
+def _are_names(cells: list[str], body: list[Row]) -> bool:
+    below = _peek(body)[:, 1:]  # past the row labels
     top = np.array([value(cell) for cell in cells[: below.shape[1]]])
     return _counts_up(top) or _stands_out(top, below)
 

@@ -29,8 +29,8 @@ def to_table(rows: list[Row], sep: str, decimal: str | None, choice: Choice) -> 
     """Find the table among the rows, and convert its cells."""
     found = known.recognise(rows, choice.transpose, choice.asked)
     header = found.header if choice.header is None else choice.header
-    layout = find_layout(mirror(found.rows), header, choice.transpose)
-    decimal = decimal or detect_decimal(layout.body, sep)
+    names, body = find_layout(mirror(found.rows), header, choice.transpose)
+    decimal = decimal or detect_decimal(body, sep)
     log.info("Decimal mark: %r", decimal)
-    grid = to_grid(layout.body, decimal, choice.na_values)
-    return Table(grid, layout.names, found.has_labels, found.annotations)
+    grid = to_grid(body, decimal, choice.na_values)
+    return Table(grid, names, found.has_labels, found.annotations)
