@@ -19,7 +19,7 @@ from cvxggm.groups.compare import letter
 from cvxggm.io import read_table
 from cvxggm.io.archive import is_zip, unzip
 from cvxggm.io.cells import tidy
-from cvxggm.io.rows import split_rows
+from cvxggm.io.rows import SEPARATORS, split_rows
 from cvxggm.io.source import decode, hold, read_bytes
 from cvxggm.io.workbook import sheet_rows
 from cvxggm.report.script import Script
@@ -128,7 +128,7 @@ def read_groups(path: str, names: list[Hashable]) -> dict[Hashable, str]:
         else:
             text = decode(data, None)
             # Detection goes by numbers, which this file lacks; here the names show the separator.
-            for sep in "\t;,| ":
+            for sep in SEPARATORS:
                 with suppress(InputError):
                     readings.append(split_rows(text, sep, ())[0])
         known = set(names)

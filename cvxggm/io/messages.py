@@ -5,6 +5,7 @@ import re
 import shlex
 from collections.abc import Iterable
 
+from cvxggm import arguments
 from cvxggm.errors import InputError
 
 log = logging.getLogger("cvxggm")
@@ -24,17 +25,15 @@ def option(name: str, value: object, flag: str | None = None) -> str:
     return f"{name}={value!r} (--{flag} {' '.join(words)})"
 
 
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """Quote the first few names, cells or lines, each cut to a readable length."""
+    texts = (name.strip().replace("\t", " ") for name in names)
+    return arguments.listing((x if len(x) <= 60 else x[:57] + "..." for x in texts), most)
+
+
 def quote(text: str) -> str:
     """Quote a cell or a line, cut to a readable length."""
-    text = text.strip().replace("\t", " ")
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    """Quote the first few names and count the rest."""
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quote, names[:most])) + rest
+    return listing([text])
 
 
 def places(unit: str, numbers: list[int], most: int = 12) -> str:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, takewhile
+from itertools import chain
 from typing import NamedTuple
 
 from cvxggm.errors import InputError
@@ -12,7 +12,7 @@ from cvxggm.io.cells import is_number
 from cvxggm.io.messages import log, option
 from cvxggm.io.source import check_cells
 
-_SEPARATORS = "\t;,| "  # in order of preference; " " is any run of spaces and tabs
+SEPARATORS = "\t;,| "  # in order of preference; " " is any run of spaces and tabs
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 _RECORD = re.compile(r'(?:(?<![^\t;,| ])"(?:[^"]|"")*+"(?![^\t;,| \n])|[^"\n])*+(?=\n|\Z)')
 _BREAKS = str.maketrans("\t\n\r", "   ")
@@ -115,7 +115,7 @@ def _unquote(number: int, line: str, rest: Iterator[tuple[int, str]], sep: str) 
 
 def _detect(lines: list[str]) -> str:
     """Choose the separator that gives rows of one width, and most of their text as numbers."""
-    lines = [line for line in lines if line.strip(_SEPARATORS) and not line.startswith("#")]
+    lines = [line for line in lines if line.strip(SEPARATORS) and not line.startswith("#")]
     # The later lines are past any title; of a wide table, the start of each is enough.
     lines = lines[-25:]
     wide = any(len(line) > 2000 for line in lines)
@@ -123,7 +123,7 @@ def _detect(lines: list[str]) -> str:
     def merit(sep: str) -> tuple[bool, float, float]:
         rows = [next(_reader(iter([line[:2000]]), sep)) for line in lines]
         # Some rows may end with separators that the others lack.
-        reach = max((len(row) - _trailing(row) for row in rows), default=0)
+        reach = max((Row.of(0, row).reach for row in rows), default=0)
         widths = Counter(min(len(row), reach) for row in rows if len(row) > 1)
         if 2 * widths.total() < len(rows) or not widths:
             return False, 0, sep == ","  # a single column
@@ -133,11 +133,7 @@ def _detect(lines: list[str]) -> str:
         )
         return True, digits * regular, regular
 
-    merits = {sep: merit(sep) for sep in _SEPARATORS}
+    merits = {sep: merit(sep) for sep in SEPARATORS}
     if merits["\t"][1] and merits["\t"][2] == 1:
         del merits[" "]  # the tabs make a table, so a space belongs to its cell
     return max(merits, key=merits.__getitem__)
-
-
-def _trailing(cells: list[str]) -> int:
-    return sum(1 for _ in takewhile(lambda cell: not cell.strip(), reversed(cells)))

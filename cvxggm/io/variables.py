@@ -109,13 +109,9 @@ def _as_covariate(name: str) -> str:
 
 
 def _check_repeats(grid: Grid, names: list[str], chosen: np.ndarray) -> None:
-    places = defaultdict(list)
-    for j in chosen:
-        places[names[j]].append(j)
-    if repeated := {name: js for name, js in places.items() if len(js) > 1}:
-        unit, later = grid.transpose().origins(
-            np.array([j for js in repeated.values() for j in js[1:]])
-        )
+    if len(copies := chosen[pd.Index(names)[chosen].duplicated()]):
+        repeated = dict.fromkeys(names[j] for j in copies)
+        unit, later = grid.transpose().origins(copies)
         raise InputError(
             f"names are repeated: {listing(repeated)}; give each variable its own name, or to "
             f"have only the first of each, pass {option(f'skip_{unit}s', sorted(later)[:100])}"
