@@ -42,7 +42,7 @@ def prepare(text: str) -> tuple[str, str | None]:
 def recognise(rows: list[Row], transpose: bool, named: Container[str]) -> Known:
     """Return the table proper. `named` holds the variables that the user's options mention."""
     filled = [row for row in rows if not row.blank]
-    starts = [tidy(row.text.lstrip().partition("\t")[0]) for row in filled[:200]]
+    starts = [row.first for row in filled[:200]]
     if "!series_matrix_table_begin" in starts:
         kind, known = "GEO series matrix", _geo(filled)
     elif len(starts) > 2 and starts[0] in ("#1.2", "#1.3"):

@@ -133,7 +133,7 @@ def _shape(cell: str) -> str:
 
 
 def _is_footer(row: Row, top: Row, used: int, transpose: bool) -> bool:
-    first = tidy(row.text.lstrip().partition("\t")[0])
+    first = row.first
     if PLAIN_SUMMARY.fullmatch(first) and row.width < top.width:  # `summaries` finds whole rows
         # In a transposed table or a covariance matrix, "total" may well be a variable.
         return not transpose and first not in map(tidy, top.cells())

@@ -5,7 +5,7 @@ import re
 import shlex
 from collections.abc import Iterable
 
-from cvxggm import arguments
+from cvxggm.arguments import listing as uncut_listing
 from cvxggm.errors import InputError
 
 log = logging.getLogger("cvxggm")
@@ -28,7 +28,7 @@ def option(name: str, value: object, flag: str | None = None) -> str:
 def listing(names: Iterable[str], most: int = 12) -> str:
     """Quote the first few names, cells or lines, each cut to a readable length."""
     texts = (name.strip().replace("\t", " ") for name in names)
-    return arguments.listing((x if len(x) <= 60 else x[:57] + "..." for x in texts), most)
+    return uncut_listing((x if len(x) <= 60 else x[:57] + "..." for x in texts), most)
 
 
 def quote(text: str) -> str:

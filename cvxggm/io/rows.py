@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from cvxggm.errors import InputError
-from cvxggm.io.cells import is_number
+from cvxggm.io.cells import is_number, tidy
 from cvxggm.io.messages import log, option
 from cvxggm.io.source import check_cells
 
@@ -40,6 +40,11 @@ class Row(NamedTuple):
     def reach(self) -> int:
         """The width, less the empty cells at the end."""
         return self.width - self.text.count("\t", len(self.text.rstrip()))
+
+    @property
+    def first(self) -> str:
+        """The first cell that is not empty."""
+        return tidy(self.text.lstrip().partition("\t")[0])
 
     def cells(self) -> list[str]:
         return self.text.split("\t")

@@ -23,7 +23,7 @@ def mirror(rows: list[Row]) -> list[Row]:
     """Return the rows with a lower or upper triangle completed; any other table as it is."""
     filled = [row for row in rows if not row.blank]
     while filled and not any(map(is_number, filled[-1].text.rstrip().rsplit("\t", 3)[-3:])):
-        if not is_text(filled[-1].text.lstrip().partition("\t")[0]):
+        if not is_text(filled[-1].first):
             return rows
         filled.pop()  # a note
     for labels in 0, 1, 2:  # two, with a margin or with numbers beside the names
