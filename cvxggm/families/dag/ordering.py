@@ -17,28 +17,13 @@ AUTO_EXACT_NODES = 15
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
-    """An order of the variables, and the ℓ₀ graph that follows it.
+    """An order of the variables, and the ℓ₀ graph that follows it."""
 
-    Attributes
-    ----------
-    order : ndarray of int, shape (p,)
-        The variables, causes first.
-    weights : ndarray of shape (p, p)
-        Least-squares weights of the graph. Entry ``[k, j]`` is that of the edge k → j.
-    score : float
-        p·log(mean residual variance) + p + λ²·edges. Lower is better.
-    exact : bool
-        Whether the score is proven to be the least, among the graphs that follow any order or
-        tiers that were given.
-    residual_variances : ndarray of shape (p,)
-        The variance of each variable given its parents, with no correction for degrees of freedom.
-    """
-
-    order: np.ndarray
-    weights: np.ndarray
-    score: float
-    exact: bool
-    residual_variances: np.ndarray
+    order: np.ndarray  # causes first
+    weights: np.ndarray  # by least squares; entry [k, j] is that of the edge k → j
+    score: float  # lower is better
+    exact: bool  # whether it is proven the least, within any order or tiers that were given
+    residual_variances: np.ndarray  # given the parents, with no correction for degrees of freedom
 
 
 def default_penalty(p: int, n: int) -> float:
@@ -83,32 +68,8 @@ def find_ordering(
     All the orders that a graph follows have its score. The one returned takes next, among the
     variables whose parents are placed, that of least variance given all those placed.
 
-    Parameters
-    ----------
-    covariance : ndarray of shape (p, p)
-        The sample covariance Σ̂. It may be singular.
-    n : int
-        Number of observations.
-    lam : float
-        The penalty λ; see `default_penalty`.
-    max_parents : int
-        The most parents that a node may have; see `default_max_parents`.
-    search : {"auto", "exact", "greedy"}
-        "exact" proves the optimum, in time and memory that double with each variable. "greedy"
-        is a local search. "auto" is exact up to 15 variables.
-    order : array_like of int, optional
-        A known order, causes first. Only the parents are then chosen.
-    tiers : array_like of int, optional
-        A number for each variable. Those with lower numbers come first in the order.
-
-    Returns
-    -------
-    Ordering
-
-    Raises
-    ------
-    TooLargeError
-        If the exact search would not fit in memory.
+    Σ̂ may be singular. A known `order`, causes first, leaves only the parents to choose, and lower
+    `tiers` come first. The exact search takes time and memory that double with each variable.
     """
     check_number("l0_lam", lam, zero=True)
     check_count("max_parents", max_parents, 0)
