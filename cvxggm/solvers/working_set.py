@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxggm.arrays import Array
+from cvxggm.programs.lasso import INTERPOLATES
 from cvxggm.programs.regression import Regression, Regressions, square_root
 from cvxggm.runtime.tiles import Gram
 from cvxggm.solvers.attempts import Task
@@ -51,7 +52,7 @@ class WorkingSet(Task[Regressions]):
             yield program.read(problem, node, index)
             _, variance, pressure, bound = self.audit  # of the point just offered
             violators = int(np.sum(pressure > bound[0] * (1 + settings.tol / 10)))
-            if not violators or variance[0] < 1e-12:  # an exact fit has no meaningful duals
+            if not violators or variance[0] < INTERPOLATES:  # an exact fit has no meaningful duals
                 return
             size = len(index) + min(violators, len(index) // 2)
             self.index = _fill(index, pressure[0], node, size)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxggm.arrays import EXACT_FIT
 from cvxggm.errors import TooLargeError
-from cvxggm.families.dag.score import COLLINEAR, Objective, with_predecessors
+from cvxggm.families.dag.score import Objective, with_predecessors
 from cvxggm.runtime import memory
 
 MAX_NODES = 32  # terabytes already
@@ -115,7 +116,7 @@ def _unexplained_shares(correlation: np.ndarray) -> np.ndarray:
     partial = correlation[:, :, None]
     for k in range(p):
         row, rest = partial[0], partial[1:]
-        slopes = row / np.where(row[k] > COLLINEAR, row[k], np.inf)
+        slopes = row / np.where(row[k] > EXACT_FIT, row[k], np.inf)
         shares[:, 2**k : 2 ** (k + 1)] = shares[:, : 2**k] - slopes * row
         partial = np.concatenate([rest, rest - slopes[k + 1 :, None] * row], axis=2)
     return np.maximum(shares, 0.0, out=shares)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvxggm.arguments import check_choice, check_count, check_number
+from cvxggm.arrays import EXACT_FIT
 from cvxggm.families.dag.exact import exact_search
 from cvxggm.families.dag.greedy import greedy_search
-from cvxggm.families.dag.score import COLLINEAR, Objective, members
+from cvxggm.families.dag.score import Objective, members
 
 SEARCHES = ("auto", "exact", "greedy")
 AUTO_EXACT_NODES = 15
@@ -98,7 +99,7 @@ def find_ordering(
         index = members(parents[node])
         weights[columns[index], column], residual_variances[column] = objective.regress(node, index)
     # If what is left of the largest variance is mere rounding, so is the ranking of the graphs.
-    resolved = bool(residual_variances.sum() > COLLINEAR)
+    resolved = bool(residual_variances.sum() > EXACT_FIT)
     residual_variances *= unit
     return Ordering(
         order=columns[given or objective.order_by_variance(parents)],

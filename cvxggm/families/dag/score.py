@@ -9,8 +9,7 @@ from math import log
 
 import numpy as np
 
-# A regressor that keeps less than this share of its variance is a combination of the others.
-COLLINEAR = 1e-10
+from cvxggm.arrays import EXACT_FIT
 
 
 @dataclass(frozen=True)
@@ -58,10 +57,10 @@ class Objective:
         for step in range(self.p):
             ready = [j for j in range(self.p) if not (placed >> j & 1 or parents[j] & ~placed)]
             ready = np.compress(self.tiers[ready] == self.tiers[ready].min(), ready).tolist()
-            conditional = self.variances * unexplained * (unexplained > COLLINEAR)
+            conditional = self.variances * unexplained * (unexplained > EXACT_FIT)
             # Once a singular covariance has run out of rank, only marginal variances differ.
             node = ready[np.lexsort((self.variances[ready], conditional[ready]))[0]]
-            if unexplained[node] > COLLINEAR:
+            if unexplained[node] > EXACT_FIT:
                 partial = self.correlation[node] - factor[:step, node] @ factor[:step]
                 factor[step] = partial / np.sqrt(unexplained[node])
                 unexplained -= factor[step] ** 2

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxggm.families.dag.score import COLLINEAR, Objective, members
+from cvxggm.arrays import EXACT_FIT
+from cvxggm.families.dag.score import Objective, members
 
 NOBODY = -1  # in a step that only adds, or only drops
 
@@ -67,7 +68,7 @@ class Stepwise:
         price = self.price / variance
         dropped = freed[:, node] ** 2 - price
         dropped[-1] = 0.0
-        gain = partial**2 / np.where(unexplained > COLLINEAR, unexplained, np.inf)
+        gain = partial**2 / np.where(unexplained > EXACT_FIT, unexplained, np.inf)
         change = dropped[:, None] + price - gain
         if len(index) >= self.objective.max_parents:
             change[-1] = np.inf
