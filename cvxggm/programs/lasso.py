@@ -1,8 +1,7 @@
 """The nodewise Lasso and square-root Lasso. In a declaration, residual = r/√n."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
@@ -24,32 +23,29 @@ class L1Regression(Regression):
     """min loss(r) + λ‖γ‖₁. The dual of ``gamma == copy`` is λκ̂."""
 
     lam: Array
+    root: ClassVar[bool]  # whether the loss is τ̂ rather than τ̂²/2
     tiled = True
 
-    @staticmethod
-    @abstractmethod
-    def loss(residual: Any) -> Any:
+    @classmethod
+    def loss(cls, residual: Any) -> Any:
         """Declare the loss."""
+        return cp.norm2(residual) if cls.root else cp.sum_squares(residual) / 2
 
-    @staticmethod
-    @abstractmethod
-    def loss_at(variance: Array) -> Array:
+    @classmethod
+    def loss_at(cls, variance: Array) -> Array:
         """Return the loss at a residual with this τ̂²."""
+        return np.sqrt(variance) if cls.root else variance / 2
 
-    @staticmethod
-    @abstractmethod
-    def noise(variance: Array) -> Array:
+    @classmethod
+    def noise(cls, variance: Array) -> Array:
         """Return the score per unit of dual."""
+        return np.sqrt(variance) if cls.root else np.ones_like(variance)
 
-    @staticmethod
-    @abstractmethod
-    def dual_objective(shrink: Array, variance: Array, tilde: Array) -> Array:
+    def dual_objective(self, shrink: Array, variance: Array, tilde: Array) -> Array:
         """Return the dual objective at shrink·r/noise, given τ̂² and τ̃²."""
-
-    @staticmethod
-    @abstractmethod
-    def noise_on_face(least_squares: float, curvature: float) -> float:
-        """Return the noise at the optimum for fixed signs s, given τ²ₒₗₛ and λ²sᵀG⁻¹s."""
+        if self.root:
+            return shrink * tilde / np.sqrt(variance)
+        return shrink * tilde - shrink**2 * variance / 2
 
     def arguments(self, factor: Array, node: int, index: Array) -> dict[str, Any]:
         return {"design": factor[:, :-1], "response": factor[:, -1], "lam": float(self.lam[node])}
@@ -111,7 +107,8 @@ class L1Regression(Regression):
         target = np.copysign(self.lam[node], guess[active])
         gram, cross = correlation[np.ix_(index[active], index[active])], correlation[node, index]
         fit, pull = np.linalg.solve(gram, np.column_stack([cross[active], target])).T
-        noise = self.noise_on_face(1 - cross[active] @ fit, target @ pull)
+        # At the optimum for fixed signs s, the square root has τ̂² = τ²ₒₗₛ/(1 − λ²sᵀG⁻¹s).
+        noise = np.sqrt((1 - cross[active] @ fit) / (1 - target @ pull)) if self.root else 1.0
         gamma = np.zeros(len(index))
         gamma[active] = fit - noise * pull
         dual = (cross - gamma[active] @ correlation[np.ix_(index[active], index)]) / noise
@@ -124,49 +121,11 @@ class Lasso(L1Regression):
     """min ‖r‖²/(2n) + λ‖γ‖₁, so that X₋ⱼᵀr/n = λκ̂."""
 
     name = "the Lasso"
-
-    @staticmethod
-    def loss(residual: Any) -> Any:
-        return cp.sum_squares(residual) / 2
-
-    @staticmethod
-    def loss_at(variance: Array) -> Array:
-        return variance / 2
-
-    @staticmethod
-    def noise(variance: Array) -> Array:
-        return np.ones_like(variance)
-
-    @staticmethod
-    def dual_objective(shrink: Array, variance: Array, tilde: Array) -> Array:
-        return shrink * tilde - shrink**2 * variance / 2
-
-    @staticmethod
-    def noise_on_face(least_squares: float, curvature: float) -> float:
-        return 1.0
+    root = False
 
 
 class SqrtLasso(L1Regression):
     """min ‖r‖₂/√n + λ‖γ‖₁, so that X₋ⱼᵀr/n = λτ̂κ̂."""
 
     name = "the square-root Lasso"
-
-    @staticmethod
-    def loss(residual: Any) -> Any:
-        return cp.norm2(residual)
-
-    @staticmethod
-    def loss_at(variance: Array) -> Array:
-        return np.sqrt(variance)
-
-    @staticmethod
-    def noise(variance: Array) -> Array:
-        return np.sqrt(variance)
-
-    @staticmethod
-    def dual_objective(shrink: Array, variance: Array, tilde: Array) -> Array:
-        return shrink * tilde / np.sqrt(variance)
-
-    @staticmethod
-    def noise_on_face(least_squares: float, curvature: float) -> float:
-        return np.sqrt(least_squares / (1 - curvature))
+    root = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.programs.lasso import INTERPOLATES, L1Regression, SqrtLasso
+from cvxggm.programs.lasso import INTERPOLATES, L1Regression
 from cvxggm.programs.regression import Regressions, Solved
 from cvxggm.runtime.scratch import Scratch
 from cvxggm.runtime.tiles import Gram, Tiles
@@ -36,7 +36,7 @@ def _kernel(
     from cvxggm.runtime.compiled import frozen  # loads Numba
     from cvxggm.solvers.lasso_kernel import nodewise_lasso
 
-    nodes, root = start.nodes, isinstance(program, SqrtLasso)
+    nodes, root = start.nodes, program.root
     problem = frozen(correlation), nodes, program.lam[nodes], root
     index, gamma, dual = nodewise_lasso(*problem, start.index, start.gamma, tol / 100, hasty)
     return Regressions(nodes, index, gamma, dual, np.zeros_like(gamma))
