@@ -8,7 +8,6 @@ import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.programs import kkt, l1
-from cvxggm.programs.declaration import load
 from cvxggm.programs.regression import Audit, Regression, Regressions, moments, stationarity
 from cvxggm.runtime.matrices import product
 from cvxggm.runtime.tiles import Gram
@@ -44,19 +43,10 @@ class Dantzig(Regression):
         gamma, dual = l1.exact_zeros(gamma, kappa, 1.0), l1.exact_zeros(dual, slack, self.lam[node])
         return Regressions.single(node, index, gamma, dual, slack)
 
-    def loaded(self, problem: cp.Problem, correlation: Gram, point: Regressions) -> cp.Problem:
-        variance, p = moments(correlation, point)[0], len(correlation)
-        gamma, dual, slack, kappa = (
-            np.delete(row, point.nodes)
-            for row in (
-                point.spread(point.gamma, p).toarray(),
-                point.spread(point.dual, p).toarray(),
-                self.scores(correlation, point, variance),
-                self.subgradient(correlation, point, variance),
-            )
-        )
-        duals = [kappa, dual, np.maximum(dual, 0.0), np.maximum(-dual, 0.0)]
-        return load(problem, {"gamma": gamma, "copy": gamma, "slack": slack}, duals)
+    def duals(self, correlation: Gram, point: Regressions, variance: Array) -> list[Array]:
+        kappa = np.delete(self.subgradient(correlation, point, variance), point.nodes)
+        dual = np.delete(point.spread(point.dual, len(correlation)).toarray(), point.nodes)
+        return [kappa, dual, np.maximum(dual, 0.0), np.maximum(-dual, 0.0)]
 
     def score(self, point: Regressions, variance: Array) -> Array:
         return point.slack

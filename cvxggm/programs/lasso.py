@@ -8,7 +8,6 @@ import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.programs import kkt, l1
-from cvxggm.programs.declaration import load
 from cvxggm.programs.regression import Audit, Regression, Regressions, moments, stationarity
 from cvxggm.runtime.matrices import guarded
 from cvxggm.runtime.tiles import Gram
@@ -62,11 +61,9 @@ class L1Regression(Regression):
         gamma = l1.exact_zeros(problem.var_dict["gamma"].value, dual, self.lam[node])
         return Regressions.single(node, index, gamma, dual)
 
-    def loaded(self, problem: cp.Problem, correlation: Gram, point: Regressions) -> cp.Problem:
-        variance = moments(correlation, point)[0]
-        gamma = np.delete(point.spread(point.gamma, len(correlation)).toarray(), point.nodes)
-        dual = np.delete(self.scores(correlation, point, variance), point.nodes)
-        return load(problem, {"gamma": gamma, "copy": gamma}, [dual / self.noise(variance)])
+    def duals(self, correlation: Gram, point: Regressions, variance: Array) -> list[Array]:
+        score = np.delete(self.scores(correlation, point, variance), point.nodes)
+        return [score / self.noise(variance)]
 
     def score(self, point: Regressions, variance: Array) -> Array:
         return self.noise(variance)[:, None] * point.dual

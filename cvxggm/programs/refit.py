@@ -8,12 +8,10 @@ import numpy as np
 
 from cvxggm.arrays import Array
 from cvxggm.programs import kkt
-from cvxggm.programs.declaration import load
 from cvxggm.programs.regression import (
     Audit,
     Regression,
     Regressions,
-    moments,
     stationarity,
     variance_and_score,
 )
@@ -55,17 +53,12 @@ class Refit(Regression):
             dual[~free] = problem.constraints[0].dual_value
         return Regressions.single(node, index, free * problem.var_dict["gamma"].value, dual)
 
-    def loaded(self, problem: cp.Problem, correlation: Gram, point: Regressions) -> cp.Problem:
+    def duals(self, correlation: Gram, point: Regressions, variance: Array) -> list[Array]:
         node = point.nodes[0]
-        gamma = np.delete(point.spread(point.gamma, len(correlation)).toarray(), node)
-        dual = self.scores(correlation, point, moments(correlation, point)[0])
-        return load(problem, {"gamma": gamma}, [np.delete(dual, [node, *self.required(node)])])
+        return [np.delete(self.scores(correlation, point, variance), [node, *self.required(node)])]
 
     def score(self, point: Regressions, variance: Array) -> Array:
         return point.dual
-
-    def subgradient(self, correlation: Gram, point: Regressions, variance: Array) -> Array:
-        return self.scores(correlation, point, variance)
 
     def least_squares(self, correlation: Gram, nodes: Array) -> Regressions:
         """Solve the normal equations of these nodes."""

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxggm.arrays import Array
+from cvxggm.programs.declaration import load
 from cvxggm.runtime.matrices import guarded, linalg, product, sizes
 from cvxggm.runtime.parallel import column_blocks
 from cvxggm.runtime.tiles import Gram, blocks
@@ -147,20 +148,24 @@ class Regression(Storable, ABC):
         """Take the solved variables, with the exact zeros that the duals imply."""
 
     @abstractmethod
-    def loaded(self, problem: cp.Problem, correlation: Gram, point: Regressions) -> cp.Problem:
-        """Put one regression's values into its problem over all other variables."""
+    def duals(self, correlation: Gram, point: Regressions, variance: Array) -> list[Array]:
+        """Return the duals of one regression's constraints, over all other variables."""
 
     @abstractmethod
     def score(self, point: Regressions, variance: Array) -> Array:
         """Return X₋ⱼᵀr/n on the working sets, from the solved variables."""
 
     @abstractmethod
-    def subgradient(self, correlation: Gram, point: Regressions, variance: Array) -> Array:
-        """Return κ̂, a dense row per regression."""
-
-    @abstractmethod
     def certify(self, correlation: Gram, point: Regressions) -> Audit:
         """Check the KKT conditions of the full problems, working sets or not."""
+
+    def loaded(self, problem: cp.Problem, correlation: Gram, point: Regressions) -> cp.Problem:
+        """Put one regression's values into its problem over all other variables."""
+        variance = moments(correlation, point)[0]
+        gamma = np.delete(point.spread(point.gamma, len(correlation)).toarray(), point.nodes)
+        slack = np.delete(self.scores(correlation, point, variance), point.nodes)
+        primal = {"gamma": gamma, "copy": gamma, "slack": slack}  # each program takes what it has
+        return load(problem, primal, self.duals(correlation, point, variance))
 
     def certified(self, correlation: Gram, point: Regressions) -> Solved:
         """Attach their certificates to some regressions."""
@@ -177,6 +182,10 @@ class Regression(Storable, ABC):
     def required(self, node: int) -> Array:
         """Return the variables that every working set of this node starts with."""
         return np.empty(0, dtype=int)
+
+    def subgradient(self, correlation: Gram, point: Regressions, variance: Array) -> Array:
+        """Return κ̂, a dense row per regression. With no penalty to scale it, it is the score."""
+        return self.scores(correlation, point, variance)
 
     def scores(self, correlation: Gram, point: Regressions, variance: Array) -> Array:
         """Return the score as dense rows: as solved on the working sets, and extended off them."""
