@@ -1,4 +1,4 @@
-"""The graphical Lasso kernel, driven from a starting point to ever more converged ones."""
+"""The graphical Lasso by block coordinate ascent on the dual, Σ = R̂ + Y with |Y| ≤ weights."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,8 @@ from scipy import sparse
 
 from cvxggm.arrays import Array
 from cvxggm.programs.likelihood import Likelihood, Point
-from cvxggm.runtime.matrices import linalg
+from cvxggm.runtime.compiled import frozen, kernel
+from cvxggm.solvers.lasso_kernel import lasso
 from cvxggm.solvers.settings import Settings
 
 _MAX_SWEEPS = 1000
@@ -19,13 +20,6 @@ _RELAXATION = 1.4
 
 def native_answers(program: Likelihood, start: Point | None, settings: Settings) -> Iterator[Point]:
     """Yield a point whenever the sweeps have settled; each is tighter than the last."""
-    if not program.weights.any():
-        inverse = linalg.inv(program.covariance)
-        yield Point((inverse + inverse.T) / 2, np.zeros_like(inverse))
-        return
-    from cvxggm.runtime.compiled import frozen  # loads Numba
-    from cvxggm.solvers.glasso_kernel import sweep
-
     weights = program.weights.copy()
     np.fill_diagonal(weights, np.inf)
     fitted = _feasible_start(program.covariance, weights, start, settings.tol)
@@ -33,7 +27,7 @@ def native_answers(program: Likelihood, start: Point | None, settings: Settings)
     state = frozen(program.covariance), weights, fitted, frozen(fitted), index, beta, sizes
     tol, relaxation, goal = 1e-8, 1.0, settings.tol
     for count in settings.workers.track(range(1, _MAX_SWEEPS + 1), "sweeps"):
-        change, margin = sweep(*state, tol, relaxation)
+        change, margin = _sweep(*state, tol, relaxation)
         safe = _SAFE_SHARE * margin
         tol, relaxation = min(change, safe) / 50, _RELAXATION if change < safe else 1.0
         if not margin > 0:  # Σ lost its definiteness, as it does if there is no solution
@@ -43,6 +37,45 @@ def native_answers(program: Likelihood, start: Point | None, settings: Settings)
             if not change > 1e-14:
                 return
             goal = change / margin / 5
+
+
+@kernel
+def _sweep(
+    correlation: Array,
+    weights: Array,
+    fitted: Array,
+    gram: Array,
+    index: Array,
+    beta: Array,
+    sizes: Array,
+    tol: float,
+    relaxation: float,
+) -> tuple[float, float]:
+    """Update each column of Σ (`fitted`) by one Lasso.
+
+    Return the largest change, and the least 1/Θⱼⱼ, which says how near Σ is to singular.
+
+    Column j's Lasso has coefficients β = −Θ₋ⱼ,ⱼ/Θⱼⱼ, kept between sweeps as the first sizes[j]
+    entries of row j of `index` and `beta`. `gram` is a read-only view of `fitted`, and `weights`
+    is infinite on the diagonal. Each step is lengthened by the factor `relaxation`.
+    """
+    score, change, margin = np.empty(len(correlation)), 0.0, 1.0
+    for j in range(len(correlation)):
+        cross, row = correlation[j], fitted[j]
+        sizes[j] = lasso(
+            gram, cross, 1.0, weights[j], False, index[j], beta[j], sizes[j], score, tol, False
+        )[0]
+        variance = 1.0
+        for a in range(sizes[j]):
+            variance -= beta[j, a] * (cross[index[j, a]] - score[index[j, a]])
+        score[j], margin = 0.0, min(margin, variance)
+        for k in range(len(row)):
+            step = cross[k] - score[k] - row[k]
+            change = max(change, abs(step))
+            row[k] += relaxation * step
+        for k in range(len(row)):
+            fitted[k, j] = row[k]
+    return change, margin
 
 
 def _feasible_start(correlation: Array, weights: Array, start: Point | None, tol: float) -> Array:

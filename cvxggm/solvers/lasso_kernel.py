@@ -20,34 +20,8 @@ _MAX_SWEEPS = 2000
 _FAR, _NEAR = 1.5, 0.9  # of a score's bound
 
 
-def nodewise_lasso(
-    correlation: Array,
-    nodes: Array,
-    lam: Array,
-    root: bool,
-    start_index: Array,
-    start_gamma: Array,
-    tol: float,
-    hasty: bool,
-) -> tuple[Array, Array, Array]:
-    """Regress each node on all others. Return the supports, γ̂ and λκ̂ as padded rows."""
-    (count, width), p = start_index.shape, len(correlation)
-    index, gamma = np.empty((count, p + width), np.int64), np.empty((count, p + width))
-    index[:, :width], gamma[:, :width], sizes = start_index, start_gamma, np.full(count, width)
-    variance, problem = np.empty(count), (correlation, nodes, lam, np.ones(p), root, hasty)
-    state = index, gamma, sizes, variance, np.empty(p)
-    # The duality gap divides an error in the score by λ, and Θ̂ divides it by τ².
-    accuracy = tol * np.minimum(10 * lam, 1.0)
-    _regressions(np.arange(count), accuracy, *problem, *state)
-    if (tight := np.flatnonzero(variance <= 0.02)).size:
-        _regressions(tight, accuracy * np.maximum(variance, INTERPOLATES), *problem, *state)
-    real = np.arange(width := max(1, sizes.max())) < sizes[:, None]
-    gamma = np.where(real, gamma[:, :width], 0.0)
-    return np.where(real, index[:, :width], nodes[:, None]), gamma, lam[:, None] * np.sign(gamma)
-
-
 @kernel
-def _regressions(
+def regressions(
     rows: Array,
     tol: Array,
     gram: Array,
@@ -62,6 +36,7 @@ def _regressions(
     variance: Array,
     score: Array,
 ) -> None:
+    """Regress each of nodes[rows] on all other variables, in place."""
     for j in rows:
         weights[nodes[j]] = np.inf
         sizes[j], variance[j] = lasso(

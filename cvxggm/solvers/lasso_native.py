@@ -5,8 +5,10 @@ import numpy as np
 from cvxggm.arrays import Array
 from cvxggm.programs.lasso import INTERPOLATES, L1Regression
 from cvxggm.programs.regression import Regressions, Solved
+from cvxggm.runtime.compiled import frozen
 from cvxggm.runtime.scratch import Scratch
 from cvxggm.runtime.tiles import Gram, Tiles
+from cvxggm.solvers.lasso_kernel import regressions
 
 _HASTY_BELOW = 0.2  # at a larger λ, variables that enter by chance move the other scores too far
 _ENTERING = 96
@@ -33,13 +35,22 @@ def lasso_rows(
 def _kernel(
     program: L1Regression, correlation: Array, start: Regressions, tol: float, hasty: bool = False
 ) -> Regressions:
-    from cvxggm.runtime.compiled import frozen  # loads Numba
-    from cvxggm.solvers.lasso_kernel import nodewise_lasso
-
-    nodes, root = start.nodes, program.root
-    problem = frozen(correlation), nodes, program.lam[nodes], root
-    index, gamma, dual = nodewise_lasso(*problem, start.index, start.gamma, tol / 100, hasty)
-    return Regressions(nodes, index, gamma, dual, np.zeros_like(gamma))
+    nodes, lam, p = start.nodes, program.lam[start.nodes], len(correlation)
+    count, width = start.index.shape
+    index, gamma = np.empty((count, p + width), np.int64), np.empty((count, p + width))
+    index[:, :width], gamma[:, :width] = start.index, start.gamma
+    sizes, variance = np.full(count, width), np.empty(count)
+    problem = frozen(correlation), nodes, lam, np.ones(p), program.root, hasty
+    state = index, gamma, sizes, variance, np.empty(p)
+    # The duality gap divides an error in the score by λ, and Θ̂ divides it by τ².
+    accuracy = tol / 100 * np.minimum(10 * lam, 1.0)
+    regressions(np.arange(count), accuracy, *problem, *state)
+    if (tight := np.flatnonzero(variance <= 0.02)).size:
+        regressions(tight, accuracy * np.maximum(variance, INTERPOLATES), *problem, *state)
+    real = np.arange(width := max(1, sizes.max())) < sizes[:, None]
+    index = np.where(real, index[:, :width], nodes[:, None])
+    gamma = np.where(real, gamma[:, :width], 0.0)
+    return Regressions(nodes, index, gamma, lam[:, None] * np.sign(gamma), np.zeros_like(gamma))
 
 
 def _in_tiles(

@@ -13,11 +13,10 @@ from cvxggm.arrays import Array
 from cvxggm.programs import kkt, l1
 from cvxggm.programs.likelihood import Likelihood, Point
 from cvxggm.runtime import memory
-from cvxggm.runtime.matrices import product, sparse_rows
+from cvxggm.runtime.matrices import linalg, product, sparse_rows
 from cvxggm.solvers import conic
 from cvxggm.solvers.attempts import Certified, Task, solve
 from cvxggm.solvers.fit import Fit, WarmStart
-from cvxggm.solvers.glasso_native import native_answers
 from cvxggm.solvers.settings import Settings
 
 
@@ -47,11 +46,16 @@ class _Component(Task[Point]):
     problems: dict[Any, Any]
 
     def answers(self, attempt: conic.Attempt) -> Iterator[Point]:
-        if attempt.settings.native:
-            yield from native_answers(self.program, self.start, attempt.settings)
-        else:
+        if not attempt.settings.native:
             attempt.solve(problem := self._problem(attempt.settings.solver), warm=True)
             yield self.program.read(problem)
+        elif self.program.weights.any():
+            from cvxggm.solvers.glasso_native import native_answers  # loads Numba
+
+            yield from native_answers(self.program, self.start, attempt.settings)
+        else:
+            inverse = linalg.inv(self.program.covariance)
+            yield Point((inverse + inverse.T) / 2, np.zeros_like(inverse))
 
     def _problem(self, solver: str) -> cp.Problem:
         p = len(self.program.weights)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import singledispatch
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from cvxggm.runtime import tiles
 from cvxggm.runtime.parallel import column_blocks
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.attempts import joined, solve
-from cvxggm.solvers.dantzig_native import dantzig_rows
 from cvxggm.solvers.fit import Fit, WarmStart
-from cvxggm.solvers.lasso_native import lasso_rows
 from cvxggm.solvers.settings import Settings
 from cvxggm.solvers.working_set import WorkingSet
 
@@ -101,19 +98,18 @@ def _through_cvxpy(
 def _natively(
     block: Block, program: Regression, correlation: tiles.Gram, settings: Settings
 ) -> tuple[Solved, Counter[str]]:
-    return _native_solver(program, correlation, *block, settings.tol), Counter()
+    nodes, start = block
+    match program:
+        case L1Regression():
+            from cvxggm.solvers.lasso_native import lasso_rows  # loads Numba
 
+            solved = lasso_rows(program, correlation, nodes, start, settings.tol)
+        case Dantzig():
+            from cvxggm.solvers.dantzig_native import dantzig_rows  # loads Numba
 
-@singledispatch
-def _native_solver(program: Regression, *_: object) -> Solved:
-    """Solve and certify by the solver that is registered for this kind of program."""
-    raise NotImplementedError(program.name)
-
-
-_native_solver.register(L1Regression, lasso_rows)
-_native_solver.register(Dantzig, dantzig_rows)
-
-
-@_native_solver.register(Refit)
-def _least_squares(program: Refit, correlation: tiles.Gram, nodes: Array, *_: object) -> Solved:
-    return program.certified(correlation, program.least_squares(correlation, nodes))
+            solved = dantzig_rows(program, np.asarray(correlation), nodes, settings.tol)
+        case Refit():
+            solved = program.certified(correlation, program.least_squares(correlation, nodes))
+        case _:
+            raise NotImplementedError(program.name)
+    return solved, Counter()

@@ -118,9 +118,9 @@ def test_the_next_process_finds_the_kernel_compiled(chain):
     cg.NodewiseSqrtLasso().solve(chain, "native")
     code = """
 import numpy as np, cvxggm as cg
-from cvxggm.solvers.lasso_kernel import _regressions
+from cvxggm.solvers.lasso_kernel import regressions
 cg.NodewiseSqrtLasso().solve(np.random.default_rng(0).normal(size=(50, 8)), "native")
-print(len(_regressions.stats.cache_hits), len(_regressions.stats.cache_misses))
+print(len(regressions.stats.cache_hits), len(regressions.stats.cache_misses))
 """
     assert python(code) == "1 0"
 
