@@ -162,7 +162,7 @@ def _search(
         candidates, error = None, np.full(len(nodes), _GLOBAL_ERROR / p)
     else:
         candidates = padded(reach > start, nodes)
-        error = _LOCAL_ERROR / np.maximum((candidates != nodes[:, None]).sum(axis=1), 1)
+        error = _LOCAL_ERROR / np.maximum(_sizes(nodes, candidates), 1)
     threshold = special.ndtri(error / 2) ** 2
     live, found = np.arange(len(nodes)), []
     whole = Rows(correlation) if isinstance(correlation, Tiles) else None

@@ -73,36 +73,35 @@ def _sequence(settings: Settings, orders: int) -> Iterator[Attempt]:
 
 def solve(task: Task[T], settings: Settings) -> Certified[T]:
     """Return the first answer within tolerance, or else the best. Each is polished if it misses."""
-
-    def judged(point: T, *repairs: str) -> Certified[T]:
-        with np.errstate(all="ignore"):
-            return Certified(point, task.certify(point), Counter(repairs))
-
-    missed: list[Certified[T]] = []
+    best: Certified[T] | None = None
     for attempt in _sequence(settings, task.orders):
         try:
             for point in task.answers(attempt):
-                if (answer := judged(point, *attempt.repairs)).report.max() <= settings.tol:
+                if (answer := _judged(task, point, attempt.repairs)).report.max() <= settings.tol:
                     return answer
         except NoSolutionError as error:
             failure = error
             continue
-        missed = [_best([*missed, answer])]
+        best = _better(best, answer)
         for _ in range(_POLISH_STEPS * settings.polish):
-            if (better := _polished(task, answer)) is None:
+            if (polished := _polished(task, answer)) is None:
                 break
-            if (
-                answer := judged(better, *attempt.repairs, "polished")
-            ).report.max() <= settings.tol:
+            answer = _judged(task, polished, [*attempt.repairs, "polished"])
+            if answer.report.max() <= settings.tol:
                 return answer
-            missed = [_best([*missed, answer])]
-    if not missed:
+            best = _better(best, answer)
+    if best is None:
         raise failure
-    return missed[0]
+    return best
 
 
-def _best(answers: list[Certified[T]]) -> Certified[T]:
-    return min(answers, key=lambda answer: answer.report.max())
+def _judged(task: Task[T], point: T, repairs: list[str]) -> Certified[T]:
+    with np.errstate(all="ignore"):
+        return Certified(point, task.certify(point), Counter(repairs))
+
+
+def _better(best: Certified[T] | None, new: Certified[T]) -> Certified[T]:
+    return new if best is None or new.report.max() < best.report.max() else best
 
 
 def _polished(task: Task[T], answer: Certified[T]) -> T | None:
