@@ -144,12 +144,10 @@ def random_dag(p: int, *, edges_per_node: float = 1.5, seed: Any = 0) -> np.ndar
 
     Parameters
     ----------
-    p : int
-        Number of variables.
+    p, seed
+        As in `random_graph`.
     edges_per_node : float
         The graph has ``round(edges_per_node * p)`` edges, or is complete if it has fewer pairs.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
@@ -172,12 +170,10 @@ def ising_chain(p: int, *, coupling: float = 0.3, seed: Any = 0) -> np.ndarray:
 
     Parameters
     ----------
-    p : int
-        Number of variables.
+    p, seed
+        As in `random_graph`.
     coupling : float
         Size of each coupling between neighbours. The signs are random.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
@@ -195,10 +191,8 @@ def ising_grid(side: int, *, coupling: float = 0.3, seed: Any = 0) -> np.ndarray
     ----------
     side : int
         Number of nodes along a side. The borders do not wrap round.
-    coupling : float
-        Size of each coupling between neighbours. The signs are random.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
+    coupling, seed
+        As in `ising_chain`.
 
     Returns
     -------

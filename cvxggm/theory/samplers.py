@@ -53,14 +53,10 @@ def sample_t(precision: Any, n: int, *, df: float, seed: Any = None) -> np.ndarr
 
     Parameters
     ----------
-    precision : array_like or SciPy sparse matrix of shape (p, p)
-        Symmetric and positive definite.
-    n : int
-        Number of observations.
+    precision, n, seed
+        As in `sample_gaussian`.
     df : float
         Degrees of freedom, above 2. Fourth moments are finite above 4.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
@@ -82,12 +78,10 @@ def sample_dag(
     ----------
     weights : array_like of shape (p, p)
         The matrix B of an acyclic graph. Entry ``[k, j]`` is the weight of the edge k → j.
-    n : int
-        Number of observations.
+    n, seed
+        As in `sample_gaussian`.
     variances : float or array_like of shape (p,)
         The variances of the errors.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
@@ -114,12 +108,10 @@ def sample_ising(
     ----------
     couplings : array_like of shape (p, p)
         The symmetric matrix θ, with a zero diagonal and p at most 20.
-    n : int
-        Number of observations.
+    n, seed
+        As in `sample_gaussian`.
     fields : float or array_like of shape (p,)
         The external fields h.
-    seed : int, Generator or None
-        Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
