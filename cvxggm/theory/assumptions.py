@@ -8,7 +8,6 @@ import pandas as pd
 
 from cvxggm.arguments import check_count
 from cvxggm.arrays import Array
-from cvxggm.errors import InputError
 from cvxggm.runtime import memory
 from cvxggm.runtime.matrices import linalg
 from cvxggm.spelling import Printable
@@ -57,9 +56,8 @@ class Sparsity(Printable):
             "graphical Lasso, irrepresentable": ("d", self.d),
             "nodewise square-root Lasso": ("d", self.d),
         }
-        index = pd.Index(rows, name="theorem")
-        table = pd.DataFrame(list(rows.values()), index, ["measure", "value"])
-        return table.assign(ratio=table["value"] / self.limit)
+        table = pd.DataFrame.from_dict(rows, "index", columns=["measure", "value"])
+        return table.assign(ratio=table["value"] / self.limit).rename_axis("theorem")
 
     def __repr__(self) -> str:
         sizes = f"p = {self.p}, n = {self.n}, d = {self.d}, s = {self.s}, L = {self.L:.3g}"
@@ -108,10 +106,8 @@ def sparsity(precision: Any, n: int) -> Sparsity:
     -------
     Sparsity
     """
-    truth = checks.precision_matrix(precision)
+    truth = checks.precision_matrix(precision, least=2)
     check_count("n", n, 1)
-    if len(truth) < 2:
-        raise InputError("precision must have at least 2 variables.")
     degrees = np.count_nonzero(truth, axis=0) - 1
     spectrum = linalg.eigvalsh(truth)
     bound = float(max(spectrum[-1], 1 / spectrum[0]))

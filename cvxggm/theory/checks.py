@@ -53,7 +53,7 @@ def require_symmetric(matrix: Any, name: str) -> None:
         raise InputError(f"{name} must be symmetric; fill in both of its triangles alike.")
 
 
-def precision_matrix(values: Any) -> np.ndarray:
+def precision_matrix(values: Any, least: int = 1) -> np.ndarray:
     """Return a true precision matrix as a dense array, symmetric and positive definite."""
     matrix = square(values.toarray() if sparse.issparse(values) else values, "precision")
     require_symmetric(matrix, "precision")
@@ -61,6 +61,8 @@ def precision_matrix(values: Any) -> np.ndarray:
         linalg.cholesky(matrix)
     except linalg.LinAlgError as error:
         raise InputError("precision must be positive definite; raise its diagonal.") from error
+    if len(matrix) < least:
+        raise InputError(f"precision must have at least {least} variables.")
     return (matrix + matrix.T) / 2
 
 

@@ -8,10 +8,7 @@ import pandas as pd
 
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.estimators.likelihood import (
-    L1Likelihood,
-    NormalizedGraphicalLasso,
-)
+from cvxggm.estimators.likelihood import L1Likelihood, NormalizedGraphicalLasso
 from cvxggm.estimators.nodewise import NodewiseDantzig, NodewiseLasso, NodewiseSqrtLasso
 from cvxggm.estimators.refit import NodewiseRefit
 from cvxggm.estimators.solution import Solution

@@ -160,5 +160,4 @@ def _single_penalty(solution: Solution) -> float:
 
 
 def _sides(statements: dict[str, tuple[Any, Any]], name: str) -> pd.DataFrame:
-    index = pd.Index(statements, name=name)
-    return pd.DataFrame(list(statements.values()), index, ["left", "right"])
+    return pd.DataFrame.from_dict(statements, "index", columns=["left", "right"]).rename_axis(name)

@@ -57,12 +57,14 @@ class Rows:
 
     def glasso(self, kind: type, tuned_for: type, draw: Draw) -> dict[str, float]:
         """A graphical Lasso at the λ that validation chose for it, or for its sibling."""
-        lam = self.fixed.get(tuned_for) or self._tuned(tuned_for, draw).lam
+        lam = self.fixed.get(tuned_for) or self.penalty(tuned_for, draw)["lam"]
         return self._scores(self._solve(kind(lam), draw, self.tol)) | {"lam": float(lam)}
 
     def penalty(self, kind: type, draw: Draw) -> dict[str, float]:
         """Only the λ that validation chooses."""
-        return {"lam": float(self._tuned(kind, draw).lam)}
+        rule = Validation(draw.validation, grid=list(universal(draw.sample) * GRIDS[kind]))
+        tuned = draw.once(kind.__name__, lambda: self._solve(kind(rule), draw, self.tol))
+        return {"lam": float(tuned.lam)}
 
     def universal(self, estimator: Estimator, draw: Draw) -> dict[str, float]:
         """A nodewise estimator at λ₀."""
@@ -95,10 +97,6 @@ class Rows:
 
     def _oracle(self, draw: Draw) -> Solution:
         return draw.once("oracle", lambda: self._solve(MaximumLikelihood(self.truth != 0), draw))
-
-    def _tuned(self, kind: type, draw: Draw) -> Solution:
-        rule = Validation(draw.validation, grid=list(universal(draw.sample) * GRIDS[kind]))
-        return draw.once(kind.__name__, lambda: self._solve(kind(rule), draw, self.tol))
 
     def _solve(self, estimator: Estimator, draw: Draw, tol: float | None = None) -> Solution:
         return estimator.solve(draw.sample, "native", tol=tol, n_jobs=1, progress=False)

@@ -1,7 +1,6 @@
 """How often intervals cover a known precision matrix, and how well edges are found."""
 
 import inspect
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -103,13 +102,11 @@ def coverage_study(
         Once, if any replication failed. Warnings from inside the replications are given once for
         each kind, except for the `InferenceWarning`s, which ``flagged`` counts.
     """
-    truth = checks.precision_matrix(precision)
+    truth = checks.precision_matrix(precision, least=2)
     check_count("n", n, FEWEST_ROWS)
     check_fraction("level", level)
     check_fraction("fdr", fdr)
     check_choice("se", se, VARIANCES)
-    if len(truth) < 2:
-        raise InputError("precision must have at least 2 variables.")
     if sampler is not None and not callable(sampler):
         raise InputError(f"sampler must be a function such as sample_gaussian; got {sampler!r}.")
     described = options.keys() & inspect.signature(Sample.from_data).parameters.keys()
@@ -202,9 +199,8 @@ def _labelled(estimators: Any) -> dict[Any, Any]:
     else:
         listed = estimators if isinstance(estimators, list | tuple) else [estimators]
         names = [getattr(item, "__name__", type(item).__name__) for item in listed]
-        shared = Counter(names)
         labelled = {
-            name if shared[name] == 1 else f"{name} {names[: k + 1].count(name)}": item
+            name if names.count(name) == 1 else f"{name} {names[: k + 1].count(name)}": item
             for k, (name, item) in enumerate(zip(names, listed, strict=True))
         }
     if not labelled:
