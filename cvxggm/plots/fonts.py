@@ -1,6 +1,6 @@
 """Fonts for names that the default one cannot draw, such as Chinese and Japanese ones."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.ft2font import FT2Font
 
 from cvxggm.arguments import listing
 from cvxggm.errors import DataWarning, warn
+from cvxggm.plots.style import LITERAL
 
 # It has a box for every character. Named outright, it spares a warning for each of them.
 _BOXES = "Last Resort"
@@ -21,9 +22,7 @@ def lettering(texts: Iterable[Any]) -> dict[str, Any]:
     texts, families = list(map(str, texts)), list(mpl.rcParams["font.family"])
     lacking = {x for text in texts for x in text if x.isprintable() and not x.isascii()}
     for family in families if lacking else ():
-        lacking -= _drawn(
-            font_manager.findfont(font_manager.FontProperties(family=[family])), lacking
-        )
+        lacking -= _drawn(family, lacking)
     found, lacking = _fallbacks(lacking)
     if lacking:
         warn(
@@ -34,7 +33,7 @@ def lettering(texts: Iterable[Any]) -> dict[str, Any]:
             DataWarning,
         )
         found += [x for x in font_manager.get_font_names() if x.startswith(_BOXES)]
-    return {"parse_math": False, "usetex": False, "fontfamily": [*families, *found]}
+    return LITERAL | {"fontfamily": [*families, *found]}
 
 
 def _fallbacks(wanted: set[str]) -> tuple[list[str], set[str]]:
@@ -42,7 +41,7 @@ def _fallbacks(wanted: set[str]) -> tuple[list[str], set[str]]:
     lacking, found = set(wanted), []
     # The same character has a Japanese and a Chinese shape, and only Japanese has kana.
     region = " JP" if any("ぁ" <= x <= "ヿ" for x in wanted) else " SC"
-    offers = [(name, _drawn(path, lacking)) for name, path in _installed(region)] if lacking else []
+    offers = [(name, _drawn(name, lacking)) for name in _installed(region)] if lacking else []
     while offers := [(name, has & lacking) for name, has in offers if has & lacking]:
         name, has = max(offers, key=lambda offer: len(offer[1]))
         found.append(name)
@@ -50,8 +49,8 @@ def _fallbacks(wanted: set[str]) -> tuple[list[str], set[str]]:
     return found, lacking
 
 
-def _installed(region: str) -> Iterator[tuple[str, str]]:
-    """Yield each upright family with the file that would draw it, those without serifs first."""
+def _installed(region: str) -> list[str]:
+    """Return the upright families, those without serifs first."""
     manager = font_manager.fontManager
     # Matplotlib lists the system's fonts once, and misses any that were installed since.
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
@@ -61,11 +60,10 @@ def _installed(region: str) -> Iterator[tuple[str, str]]:
         x.name for x in manager.ttflist if x.style == "normal" and x.weight in (400, "normal")
     }
     sans = {x for x in upright if any(word in x.lower() for word in _SANS) and "Mono" not in x}
-    for name in sorted(upright, key=lambda x: (x not in sans, region not in x, x)):
-        if not name.startswith(_BOXES):
-            yield name, font_manager.findfont(font_manager.FontProperties(family=[name]))
+    ranked = sorted(upright, key=lambda x: (x not in sans, region not in x, x))
+    return [name for name in ranked if not name.startswith(_BOXES)]
 
 
-def _drawn(path: str, characters: set[str]) -> set[str]:
-    font = FT2Font(path)
+def _drawn(family: str, characters: set[str]) -> set[str]:
+    font = FT2Font(font_manager.findfont(font_manager.FontProperties(family=[family])))
     return {x for x in characters if font.get_char_index(ord(x))}

@@ -122,14 +122,14 @@ def network(
         look: dict[str, Any] = {"edgecolors": INK, "linewidths": outline[part.members], "zorder": 3}
         x, y = xy[part.members].T
         ax.scatter(x, y, area, part.colour, marker=part.shape, **look)
-    letters = letters | {"size": font, "zorder": 4, "in_layout": False}
+    small = letters | {"size": font, "zorder": 4, "in_layout": False}
     if inside:
-        _label_inside(ax, xy, texts, parts, letters)
+        _label_inside(ax, xy, texts, parts, small)
     elif texts:
         amount = np.repeat(4 * (weight / strongest) ** 2, curves.shape[1])
         ink = np.column_stack([curves.reshape(-1, 2), amount])
         order = np.arange(p) if always else links.by_strength(chosen[shown])[:_MOST_TRIED]
-        drawn = [_label_beside(ax, xy[j], texts[j], letters) for j in order]
+        drawn = [_label_beside(ax, xy[j], texts[j], small) for j in order]
         fits = _place(drawn, page, order, radius, ink, room)
         if not always and (count := fits.sum()) < p:
             for k in np.flatnonzero(~fits):
@@ -152,8 +152,7 @@ def _title(
 ) -> None:
     """Write the title. A `spare` line keeps room for a remark that depends on the room."""
     lines = [headline, *["; ".join(remarks)] * bool(remarks or spare)]
-    own: dict[str, Any] = {"size": 11, "in_layout": True}
-    ax.set_title("\n".join(lines), loc="left", **letters | own)
+    ax.set_title("\n".join(lines), loc="left", size=11, **letters)
 
 
 def _wrapped(name: str) -> str:
@@ -201,12 +200,7 @@ def _fit(ax: Axes, xy: Array, room: Array, margin: Array, stretch: bool) -> Arra
 
 
 def _draw_edges(
-    ax: Axes,
-    curves: Array,
-    bend: Array,
-    per_unit: float,
-    radius: float,
-    links: Links,
+    ax: Axes, curves: Array, bend: Array, per_unit: float, radius: float, links: Links
 ) -> None:
     """Draw curves, which are given in points, as lines or as arrows."""
     pixels = curves.reshape(-1, 2) * ax.figure.dpi / 72 + ax.bbox.min

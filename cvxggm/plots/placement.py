@@ -10,7 +10,7 @@ _BENDS = np.array([0.0, 0.08, -0.08, 0.16, -0.16, 0.25, -0.25, 0.36, -0.36])
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
 
-def arcs(start: Array, end: Array, bend: Array, points: int = 25) -> Array:
+def arcs(start: Array, end: Array, bend: Array, points: int) -> Array:
     """Return points along each curve of matplotlib's "arc3" style, as edges × points × 2."""
     control = (start + end) / 2 + bend[:, None] * (end - start)[:, ::-1] * [1, -1]
     t = np.linspace(0, 1, points)[:, None]
