@@ -99,10 +99,6 @@ CASES = {
         lambda: cg.infer_ising(SPINS),
     ),
     "factors= is not supported": (lambda: cg.infer_dag(X, factors=1), lambda: cg.infer_dag(X)),
-    "cannot use EBIC.*Give Universal": (
-        lambda: cg.infer_ising(SPINS, lam=cg.EBIC()),
-        lambda: cg.infer_ising(SPINS, lam=cg.Universal()),
-    ),
     "-1 for all cores": (
         lambda: cg.infer(X, n_jobs=0),
         lambda: cg.infer(X, solver="native", n_jobs=-1),

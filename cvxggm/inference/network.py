@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_number
+from cvxggm.arguments import check_choice, check_number
 from cvxggm.inference import centrality, multiple, screening
 from cvxggm.inference.laws import critical_value
 from cvxggm.inference.multiple import DEFAULT_TEST, RATES, error_control
@@ -72,6 +72,7 @@ class BaseNetwork(Outcome):
         """
         rate, procedure = error_control(fdr, fwer, procedure)
         critical = critical_value(level)
+        self._check_test(test)
         # A summary, a file and a figure usually ask for the same edges, and a pass costs p².
         if (key := (rate, procedure, level, str(test))) not in self._last_edges:
             found = self.pairs.ranked(self.pairs.contenders(rate, test), procedure, critical, test)
@@ -101,6 +102,7 @@ class BaseNetwork(Outcome):
 
     def table(self, *, level: float = 0.95, test: str = DEFAULT_TEST) -> pd.DataFrame:
         """Return the columns of `edges` for every pair, adjusted by Benjamini–Hochberg."""
+        self._check_test(test)
         p, count = self.pairs.p, self.pairs.count
         memory.require(32 * count, f"A table of {count:,} pairs", "Use edges() instead.")
         columns, rows = np.triu_indices(p, 1)
@@ -160,6 +162,9 @@ class BaseNetwork(Outcome):
         facts, leading = self._overview(top, fdr=fdr, **options)
         table = leading.to_string(index=False, float_format="{:.3g}".format)
         return printable(outline(self.about.title, facts) + f"\n\n{table}" * bool(len(leading)))
+
+    def _check_test(self, test: str) -> None:
+        check_choice(f"For a {type(self).__name__}, test", test, self.pairs.tests)
 
     @cached_property
     def _last_edges(self) -> dict[Any, pd.DataFrame]:

@@ -1,11 +1,11 @@
 """Tests and tables over all pairs of a network. A pair is numbered row·p + column, row > column."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_choice
 from cvxggm.arrays import Array
 from cvxggm.inference import multiple, screening
 from cvxggm.inference.blocks import lower_triangle
@@ -25,13 +25,14 @@ class Pairs:
     workers: Workers
     beside: Debiased | None = None
 
+    tests: ClassVar[tuple[str, ...]] = (DEFAULT_TEST,)
+
     def __post_init__(self) -> None:
         self.labels, self.p = self.weights.labels, self.weights.labels.shape[0]
         self.count = self.p * (self.p - 1) // 2
 
     def test(self, name: str = DEFAULT_TEST) -> screening.Test:
         """Return the test of this name."""
-        check_choice("For this network, test", name, [DEFAULT_TEST])
 
         def z(rows: Array, columns: Array) -> Array:
             return self.weights.entries(rows, columns).z
@@ -50,7 +51,6 @@ class Pairs:
 
     def columns(self, pairs: Array, critical: float, test: str) -> dict[str, Array]:
         """Return the columns of an edge table, and "z"."""
-        self.test(test)
         ends = self.labels.oriented(*np.divmod(pairs, self.p))
         values = self.weights.listed(*ends, critical, self.workers)
         if self.beside is None:

@@ -24,6 +24,7 @@ import peers
 from scipy import sparse
 
 import cvxggm as cg
+from cvxggm.runtime import tiles
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 SQRT = cg.NodewiseSqrtLasso()
@@ -156,7 +157,7 @@ def edges_alone(name, p, n, dense=""):
     cg.infer(model1(600, 100), estimator, solver="native").edges()
     data, times = model1(int(p), int(n)), []
     if dense:
-        cg.Sample._tiled = False
+        tiles.called_for = lambda n, p: False
     for _ in range(5 if int(p) <= 5000 else 1):
         start = time.perf_counter()
         cg.infer(data, estimator).edges()

@@ -100,7 +100,7 @@ def test_tiers(cli, chain):
         ("infer data.csv --centrality x.png --plot x.png", 2, "the same file"),
         ("infer data.csv --centrality x.graphml", 2, "must end in"),
         ("infer data.csv --centrality data.csv", 1, "it is an input"),
-        ("dag data.csv --centrality x.csv", 2, "does not take"),
+        ("dag data.csv --paired", 2, "does not take"),
     ],
 )
 def test_refusals(cli, line, status, message):

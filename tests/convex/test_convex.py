@@ -15,9 +15,7 @@ from losses import BETA, d_trace, huber, logistic, off_diagonal, poisson, regres
 from scipy import optimize, special
 
 import cvxggm as cg
-from cvxggm.estimators.nodewise import pilot_settings
 from cvxggm.families.convex.solving import Point, _Fit
-from cvxggm.families.convex.step import Step
 from cvxggm.programs.model import Model
 from cvxggm.solvers.conic import Attempt
 from cvxggm.solvers.settings import Job, resolve
@@ -257,22 +255,20 @@ def test_the_surrogate_step_by_its_formulas(compiled):
     counts = rng.poisson(np.exp(0.6 * design[:, 0] - 0.6 * design[:, 1]))
     rows = np.column_stack([counts, design])
     fit = cg.infer_convex(rows, poisson, cp.norm1, shape=100, lam=0.2)
-    point = Point.of(fit.problem())
-    step = Step(fit._model, point, pilot_settings(100, SETTINGS), 1.0)
 
     def hessian(theta):
         return design.T * np.exp(design @ theta) @ design / 150
 
     def freed(curvature, share):  # a Newton step in the two clear entries alone
-        move = np.linalg.solve(curvature[:2, :2], point.bias[:2])
+        move = np.linalg.solve(curvature[:2, :2], fit.eta[:2])
         return fit.theta + share * np.r_[move, np.zeros(98)]
 
     middle = hessian(freed(hessian(fit.theta), 0.5))
     end, fitted = freed(middle, 1), np.sum(np.abs(fit.theta) > 1e-5)
     assert fitted > 5
     charge = (150 - 2) / (150 - fitted)
-    np.testing.assert_allclose(step.inverse.T @ middle[:, :2], charge * np.eye(100, 2), atol=1e-5)
-    used = np.flatnonzero(step.inverse[:, 0])
+    np.testing.assert_allclose(fit.inverse @ middle[:, :2], charge * np.eye(100, 2), atol=1e-5)
+    used = np.flatnonzero(fit.inverse[0])
     column = charge * np.linalg.inv(hessian(end)[np.ix_(used, used)])[0]
     scores = design[:, used] @ column * (np.exp(design @ end) - counts)
     assert fit.parameters.se[0] == pytest.approx(scores.std() / np.sqrt(150), rel=1e-4)

@@ -38,7 +38,7 @@ KINDS = {
 def test_influence_is_what_leaving_out_a_row_changes(data, keywords):
     data = data[np.isfinite(data).any(axis=1)]
     sample, everyone = cg.Sample.from_data(data, **keywords), np.arange(4)
-    influence = np.array([sample._moments.influence(k, everyone) for k in everyone])
+    influence = np.array([sample.moments.influence(k, everyone) for k in everyone])
     rows = range(12)
     without = [cg.Sample.from_data(np.delete(data, row, axis=0), **keywords) for row in rows]
     changes = [(len(data) - 1) * (sample.covariance - x.covariance) for x in without]
@@ -51,7 +51,7 @@ def test_influence_is_what_leaving_out_a_row_changes(data, keywords):
 @pytest.mark.parametrize("scale", ["partial_correlation", "precision", "inverse_correlation"])
 def test_standard_errors_are_the_delta_methods(data, keywords, scale):
     sample = cg.Sample.from_data(data[np.isfinite(data).any(axis=1)], **keywords)
-    terms = np.array([sample._moments.influence(k, np.arange(4)) for k in range(4)])
+    terms = np.array([sample.moments.influence(k, np.arange(4)) for k in range(4)])
 
     def target(correlation):
         covariance = correlation * np.outer(sample.scale, sample.scale)

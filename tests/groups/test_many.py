@@ -9,10 +9,10 @@ from scipy import stats
 
 import cvxggm as cg
 from cvxggm import theory
-from cvxggm.groups import differences
 from cvxggm.groups.compare import letter
-from cvxggm.groups.tukey import Contrast
+from cvxggm.inference import pairs
 from cvxggm.inference.laws import critical_value, two_sided
+from cvxggm.inference.tukey import Contrast
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_equal_networks_have_no_edges_to_follow_up(results):
 
 def test_large_networks_get_the_same_global_test(results, monkeypatch):
     expected = cg.compare(*results[:2]).pvalue, cg.compare(*results).pvalue
-    monkeypatch.setattr(differences, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(pairs, "_FEW_PAIRS", 0)
     found = cg.compare(*results[:2]).pvalue, cg.compare(*results).pvalue
     np.testing.assert_allclose(found, expected)
 

@@ -8,8 +8,8 @@ from scipy import stats
 import cvxggm as cg
 from cvxggm import theory
 from cvxggm.inference.centrality import denoised_size
+from cvxggm.inference.debiased import Debiased
 from cvxggm.inference.laws import Entries
-from cvxggm.inference.weights import Weights
 
 GROUPS = dict(enumerate("uuvvww"))
 TRUTH = theory.lattice(3)[:6, :6]
@@ -103,11 +103,11 @@ def test_order_and_units_do_not_matter(order, unit):
 
 
 def test_the_fast_sums_are_sums_of_terms():
-    weights = fit(theory.sample_gaussian(TRUTH, 100, seed=3))._weights
+    weights = fit(theory.sample_gaussian(TRUTH, 100, seed=3)).partial_correlation.debiased
     coefficients = np.random.default_rng(0).normal(size=(2, 6, 6)) * (1 - np.eye(6))
     arguments = np.array([4, 1]), coefficients[:, [4, 1]]
     np.testing.assert_allclose(
-        weights.sums(*arguments), Weights.sums(weights, *arguments), atol=1e-9
+        weights.sums(*arguments), Debiased.sums(weights, *arguments), atol=1e-9
     )
 
 
@@ -156,5 +156,3 @@ def test_refusals(chain):
     ]:
         with pytest.raises(cg.InputError, match=message):
             result.centrality(**keywords)
-    with pytest.raises(cg.InputError, match=r"A DagResult .* no centralities"):
-        cg.infer_dag(chain, order=list(chain)).centrality()

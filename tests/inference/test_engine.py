@@ -86,9 +86,9 @@ def test_sandwich_variance_is_the_jackknifes(scale):
     )
 
     pairs = np.triu_indices(3, 1)
-    terms = result._scales.scores(scale).terms(*pairs)
+    terms = getattr(result, scale).influence().to_numpy().T
     agreement = np.corrcoef(np.vstack([terms, values[:, *pairs].T])).diagonal(3)
-    assert np.abs(agreement).min() > 0.999
+    assert agreement.max() < -0.999  # leaving a row out takes its influence away
 
 
 @pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")

@@ -110,7 +110,7 @@ def test_clusters_degrees_of_freedom_are_those_of_the_variance_estimate():
 
 def test_serial_variance_of_a_mean_is_an_autoregressions():
     series = theory.sample_serial(np.eye(30), 3000, autocorrelation=0.6, seed=0)
-    found = cg.Sample.from_data(series, serial=True)._variance.of_terms(series.T)
+    found = cg.Sample.from_data(series, serial=True).dependence.of_terms(series.T)
     assert found.mean() == pytest.approx(1.6 / 0.4, abs=0.1 + 3 * stats.sem(found))
 
 
@@ -145,9 +145,9 @@ def test_copying_rows_within_clusters_adds_no_evidence(chain):
 
 def test_folds_keep_clusters_and_stretches_whole():
     data = CLUSTERED(MODEL, 400, seed=0)
-    folds = cg.Sample.from_data(data, clusters=LABELS)._variance.folds(400, 5, 0)
+    folds = cg.Sample.from_data(data, clusters=LABELS).dependence.folds(400, 5, 0)
     assert sorted(np.concatenate([np.unique(LABELS[rows]) for rows in folds])) == list(range(48))
-    folds = cg.Sample.from_data(data, serial=True)._variance.folds(400, 5, 0)
+    folds = cg.Sample.from_data(data, serial=True).dependence.folds(400, 5, 0)
     assert [np.ptp(rows) for rows in folds] == [79] * 5
 
 

@@ -58,7 +58,7 @@ def test_true_zeros_get_standard_normal_statistics():
     precision, nodes = theory.model1(60), np.arange(60)
     zeros = np.tril(precision == 0)
     squares = [
-        np.mean(cg.infer(data, solver="native")._local(nodes, nodes)[zeros] ** 2)
+        np.mean(cg.infer(data, solver="native").pairs.test("local")(nodes, nodes)[zeros] ** 2)
         for data in (theory.sample_gaussian(precision, 400, seed=seed) for seed in range(15))
     ]
     assert np.mean(squares) == pytest.approx(1, abs=0.05 + 3 * stats.sem(squares))
@@ -83,7 +83,7 @@ def test_each_pair_is_rescaled_by_its_own_dependence():
     for seed in range(4):
         series = theory.sample_serial(hub, 600, autocorrelation=phi, seed=seed)
         result = cg.infer(series, serial=True, solver="native")
-        tests = (result._test(name)(nodes, nodes)[zeros] for name in ("local", "debiased"))
+        tests = (result.pairs.test(name)(nodes, nodes)[zeros] for name in ("local", "debiased"))
         ratios.append(np.divide(*(np.mean(z**2) for z in tests)))
     # The pooled effective n alone would leave these pairs' variance over three times too small.
     assert 0.8 < np.mean(ratios) < 1.25

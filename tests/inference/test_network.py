@@ -11,24 +11,21 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvxggm as cg
-from cvxggm.inference.laws import Stored
+from cvxggm.inference.debiased import Tabulated
+from cvxggm.inference.labels import Labels
+from cvxggm.inference.pairs import Pairs
 from cvxggm.runtime.parallel import SERIAL
 
 
 class Given(cg.Network):
     """A network with chosen z statistics."""
 
-    _title, _weight = "", "z_value"
+    pairs = about = None
 
     def __init__(self, z):
-        self.source = Stored(z, np.ones_like(z))
-        super().__init__(list(range(len(z))), SERIAL, ())
-
-    def _tested(self, rows, columns):
-        return self.source(rows, columns)
-
-    def _facts(self):
-        return {}
+        labels = Labels([list(range(len(z)))] * 2, "z_value", symmetric=True)
+        self.pairs = Pairs(Tabulated(labels, None, None, z, np.ones_like(z), None, None), SERIAL)
+        super().__init__(())
 
 
 def holm(pvalues):

@@ -33,10 +33,10 @@ def test_contenders_hold_all_that_benjamini_hochberg_rejects(seed, p, share, rat
 def test_the_residual_bound_is_above_every_z_and_close_to_most(estimator, n):
     data = cg.theory.sample_gaussian(cg.theory.model1(120), n, seed=n)
     result, everyone = cg.infer(data, estimator, solver="native"), np.arange(120)
-    screen = result._screen("debiased")
+    screen = result.pairs.screen()
     assert isinstance(screen, screening.ResidualBound)
     bound = screen(everyone, everyone, 0.0)[1].reshape(120, 120)
-    z, pairs = result._tested(everyone, everyone).z, np.tril_indices(120, -1)
+    z, pairs = result.pairs.test()(everyone, everyone), np.tril_indices(120, -1)
     assert np.all(bound[pairs] >= z[pairs])
     assert np.median(bound[pairs] / z[pairs]) < 1 + 3 / n
 

@@ -119,8 +119,6 @@ def test_separation_is_found_where_brute_force_finds_it(seed, n):
 
 
 def test_arguments_that_are_refused(spins):
-    with pytest.raises(cg.InputError, match="cannot use EBIC"):
-        cg.infer_ising(spins, lam=cg.EBIC())
     with pytest.raises(cg.InputError, match="above 0"):
         cg.infer_ising(spins, lam=0)
     with pytest.raises(cg.SolverError, match="These can: native, CLARABEL"):

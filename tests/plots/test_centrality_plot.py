@@ -36,7 +36,10 @@ def test_refusals(result, dag):
         plots.centrality(result, "bridge")
     with pytest.raises(cg.InputError, match="only a lower bound"):
         plots.centrality(result, "strength", versus="plain")
-    with pytest.raises(cg.InputError, match="no centralities"):
-        plots.centrality(dag)
+    with pytest.raises(cg.InputError, match="no incoming or outgoing"):
+        plots.centrality(result, "in_strength")
+    with pytest.raises(cg.InputError, match="Only a Gaussian"):
+        plots.centrality(dag, "predictability")
+    assert plots.centrality(dag).get_xlabel().startswith("Outgoing expected influence")
     with pytest.raises(cg.InputError, match="measure"):
         plots.centrality(result, "betweenness")

@@ -20,7 +20,7 @@ NODEWISE = [cg.NodewiseSqrtLasso(), cg.NodewiseLasso(), cg.NodewiseDantzig(), cg
 
 @pytest.fixture(params=NODEWISE, ids=lambda estimator: type(estimator).__name__)
 def regressions(request, chain):
-    fit = request.param.solve(chain)._fit
+    fit = request.param.solve(chain).fit
 
     def judge(**changes):
         point = replace(fit.point, **changes)
@@ -45,7 +45,7 @@ def test_spoiled_regression_duals(regressions):
 
 
 def test_a_variable_wrongly_left_off_the_working_set(chain):
-    fit = cg.NodewiseLasso(0.1).solve(chain, "native")._fit
+    fit = cg.NodewiseLasso(0.1).solve(chain, "native").fit
     empty = replace(
         fit.point,
         index=fit.point.nodes[:, None],
@@ -74,7 +74,7 @@ def test_stationarity_is_the_gap_between_eta_and_the_identity(chain):
 
 
 def test_spoiled_likelihood(chain):
-    fit = cg.WeightedGraphicalLasso(0.2, known_zeros=[("a", "b")]).solve(chain)._fit
+    fit = cg.WeightedGraphicalLasso(0.2, known_zeros=[("a", "b")]).solve(chain).fit
     theta, dual = fit.theta.toarray(), fit.dual
 
     def judge(theta, dual):

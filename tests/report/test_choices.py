@@ -51,6 +51,6 @@ def test_site_codes_draw_a_question_and_a_scale_does_not():
     level, noise = rng.integers(6, size=300), rng.normal(size=(300, 8))
     sites = np.column_stack([level, noise + rng.normal(size=(6, 8))[level]])
     scale = np.column_stack([level, noise + np.exp(level / 2)[:, None]])
-    [question] = cg.Sample.from_data(sites)._notes
+    [question] = cg.Sample.from_data(sites).record.notes
     assert "--categorical x0" in question and question.remedies == ()
-    assert cg.Sample.from_data(scale)._notes == ()
+    assert cg.Sample.from_data(scale).record.notes == ()

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import cvxggm as cg
+from cvxggm.moments import complete
 from cvxggm.runtime import cluster, tiles
-from cvxggm.sample import sample as sample_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 distributed_options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -34,7 +34,7 @@ def tiled(monkeypatch):
 
     def switch():
         monkeypatch.setattr(tiles, "_ALWAYS_TILED", 0)
-        monkeypatch.setattr(sample_module, "_correlation", forbidden)
+        monkeypatch.setattr(complete, "_correlation", forbidden)
         monkeypatch.setattr(tiles.Tiles, "__array__", forbidden)
         monkeypatch.setattr(tiles, "_TABLE", 2**15)  # so that rows are dropped and made again
 
@@ -156,7 +156,7 @@ def test_a_cluster_gets_the_data_once_and_does_all_the_passes(data, client, monk
         "cvxggm.selection.stepwise",
         "cvxggm.inference.screening",
     }
-    assert result.solution.sample._correlation is None
+    assert not result.solution.sample.moments.formed
 
 
 def test_a_cluster_gets_the_correlations_of_a_tall_sample_once(client, monkeypatch):

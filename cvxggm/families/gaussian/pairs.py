@@ -5,7 +5,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cvxggm.arguments import check_choice
 from cvxggm.arrays import Array
 from cvxggm.errors import TooLargeError
 from cvxggm.families.gaussian import local
@@ -26,9 +25,9 @@ class GaussianPairs(Pairs):
     """Partial correlations, with the precision entries beside them. Those give the p-values."""
 
     weights: PartialCorrelation
+    tests = DEFAULT_TEST, "local"
 
     def test(self, name: str = DEFAULT_TEST) -> screening.Test:
-        check_choice("test", name, (DEFAULT_TEST, "local"))
         return self._local if name == "local" else partial(_of_precision, self.weights.scales)
 
     def screen(self, test: str = DEFAULT_TEST) -> screening.Screen:
