@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import grid
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,10 +16,16 @@ RECORDED = pickle.loads(
 
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_recorded_answers_stand(name):
-    today = grid.answers(grid.fitted(name))
+    today = grid.answers(result := grid.fitted(name))
     # Native solves repeat to rounding, and a conic solver's only to its tolerance.
     tolerance = 1e-3 if name in grid.DECLARED else 1e-5
-    for question, then in RECORDED[name].items():
+    recorded = dict(RECORDED[name])
+    if "simultaneous" in recorded and result.precision.debiased.empirical:
+        # These bands were too narrow for many entries, and now allow for heavy-tailed scores.
+        then, now = pd.DataFrame(recorded.pop("simultaneous")), pd.DataFrame(today["simultaneous"])
+        assert (now["upper"] - now["lower"]).ge(then["upper"] - then["lower"] - 1e-9).all()
+        np.testing.assert_allclose(now["pvalue"], then["pvalue"], rtol=tolerance)
+    for question, then in recorded.items():
         pd.testing.assert_frame_equal(
             pd.DataFrame(today[question]),
             pd.DataFrame(then),

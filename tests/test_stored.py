@@ -3,6 +3,7 @@
 import copy
 import gzip
 import io
+import json
 import pickle
 import re
 import subprocess
@@ -33,12 +34,27 @@ def check_table(result, table):
     pd.testing.assert_frame_equal(found, pd.DataFrame(table), atol=1e-8)
 
 
+def check_new_questions(result):
+    """An old result answers them, or says that it must be fitted again."""
+    own = next(iter(result.about.estimates.values()))
+    try:
+        np.testing.assert_allclose(np.diag(own.covariance()) ** 0.5, result.table()["se"])
+    except cg.InputError as error:
+        many = isinstance(result, cg.MultiComparison)
+        assert ("two groups at a time" if many else "Fit it again") in str(error)
+        assert not isinstance(result, cg.Result | cg.Comparison)
+    if isinstance(result, cg.ConvexResult):
+        stepped = result.theta.ravel() + result.inverse @ result.eta.ravel()
+        np.testing.assert_allclose(stepped, np.ravel(own.estimate), atol=1e-5)
+
+
 def check_whole(result, table):
     check_table(result, table)
     assert "pvalue" in repr(result) or "edges" in repr(result)
     for name in dir(result):
         if not name.startswith("_"):
             repr(getattr(result, name))
+    check_new_questions(result)
     if isinstance(result, cg.Comparison | cg.IsingComparison | cg.MultiComparison):
         return
     if isinstance(result, cg.ConvexResult):
@@ -115,6 +131,19 @@ def test_a_users_class_opens_after_numpy_has_renamed_its_private_types(release, 
     monkeypatch.setitem(sys.modules, "numpy._typing._array_like", None)
     for result, table in load(FOLDER / f"{release}-python3.11.pickle.gz"):
         check_table(result, table)
+
+
+def test_each_class_stores_what_this_version_lists():
+    """If this fails, raise VERSION, add an upgrade, and record the new list beside this one."""
+    listed = json.loads((FOLDER / f"version-{storable.VERSION}.fields").read_text())
+    today = {name: sorted(storable.stored_names(storable.KINDS[name])) for name in listed}
+    assert today == listed
+
+
+def test_an_attribute_that_is_not_listed_is_not_stored(chain):
+    result = cg.infer(chain)
+    result.scratch = np.zeros(10**5)
+    assert len(pickle.dumps(result)) < 10**5
 
 
 def test_a_later_format_is_refused(monkeypatch):

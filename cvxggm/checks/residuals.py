@@ -90,7 +90,7 @@ def uneven_noise_notes(
     x, sizes = sample.moments.rows[every].T, ranks(np.abs(residuals[nodes, every]))
     linked = np.maximum(*(np.abs(ranks(form) @ sizes.T) for form in (x, np.abs(x))))
     z = linked * predictors[:, nodes] * np.sqrt(x.shape[1] * sample.effective_n / sample.n)
-    sure = z.max(axis=0) > -special.ndtri(5 * CHANCE / 4 / max(predictors[:, nodes].sum(), 1))
+    sure = z.max(axis=0) > -special.ndtri(CHANCE / 4 / max(predictors[:, nodes].sum(), 1))
     ratios = {sample.names[j]: inflation(j) for j in nodes[sure]}
     if uneven := [name for name, ratio in ratios.items() if ratio > INFLATION]:
         yield Advice(

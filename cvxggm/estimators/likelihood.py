@@ -102,13 +102,15 @@ def _check_free_entries(sample: Sample, free: Array) -> None:
 
 
 @dataclass(frozen=True)
-class _Penalized(Estimator):
+class AnyGraphicalLasso(Estimator):
+    """The fields that the three share."""
+
     lam: Penalty = field(default_factory=Universal)
     known_zeros: Any = None
 
 
 @dataclass(frozen=True)
-class GraphicalLasso(_Penalized):
+class GraphicalLasso(AnyGraphicalLasso):
     """min tr(Σ̂Θ) − log det Θ + λ Σ_{i≠j} ∣Θᵢⱼ∣, with η = λẐΘ̂.
 
     It depends on the units of the data; `WeightedGraphicalLasso` does not.
@@ -128,7 +130,7 @@ class GraphicalLasso(_Penalized):
 
 
 @dataclass(frozen=True)
-class WeightedGraphicalLasso(_Penalized):
+class WeightedGraphicalLasso(AnyGraphicalLasso):
     """min tr(Σ̂Θ) − log det Θ + λ Σ_{i≠j} WᵢᵢWⱼⱼ∣Θᵢⱼ∣, with η = λ(WẐW)Θ̂.
 
     Parameters
@@ -144,7 +146,7 @@ class WeightedGraphicalLasso(_Penalized):
 
 
 @dataclass(frozen=True)
-class NormalizedGraphicalLasso(_Penalized):
+class NormalizedGraphicalLasso(AnyGraphicalLasso):
     """min tr(R̂K) − log det K + λ Σ_{i≠j} ∣Kᵢⱼ∣, with η = λẐK̂ against R̂.
 
     The solution's `theta` estimates the inverse correlation matrix. Its inference is that of

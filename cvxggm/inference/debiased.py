@@ -33,6 +33,8 @@ class Debiased(Storable, ABC):
     sample: Sample
     dependence: Dependence
 
+    tail_share = 1.0  # of the variances' roughness, that inflates z where the truth is zero
+
     @abstractmethod
     def entries(self, rows: Array, columns: Array) -> Entries:
         """Return a block of the estimates, with their sampling law."""
@@ -45,6 +47,11 @@ class Debiased(Storable, ABC):
     def kinds(self) -> Collection[str]:
         """The kinds of data behind it, which decide what may be asked."""
         return self.sample.record.kinds
+
+    @property
+    def empirical(self) -> bool:
+        """Whether the variances come from the scores' own squares, and not from a model."""
+        return not self.dependence.assumes_model
 
     @property
     def observations(self) -> pd.Index:
@@ -64,6 +71,20 @@ class Debiased(Storable, ABC):
         """Return those columns for a list of entries."""
         held, height = self.labels.as_held(first, second), self.labels.shape[0]
         return gather(lambda i, j: self.columns(i, j, critical), *held, height, workers)
+
+    def dof_at(self, first: Array, second: Array) -> Array:
+        """Return the degrees of freedom of some entries' variances, which may be infinite."""
+
+        def block(rows: Array, columns: Array) -> dict[str, Array]:
+            own = self.entries(rows, columns)
+            return {"dof": np.full(own.se.shape, np.inf if own.dof is None else own.dof, float)}
+
+        held = self.labels.as_held(first, second)
+        return gather(block, *held, self.labels.shape[0], SERIAL)["dof"]
+
+    def for_tests(self) -> "Debiased":
+        """Return the estimates that are zero where these are, and have the most nearly normal z."""
+        return self
 
     def scores(self, first: Array, second: Array) -> Array:
         """Return the influence on the scale on which the estimates are nearest to normal."""

@@ -26,7 +26,7 @@ class Transformed(Debiased):
     estimate: Array
     jacobian: Array
     matrix: Array  # the covariance
-    dof: Array | None
+    dof: Array  # the least among the entries that each value depends on
 
     @property
     def kinds(self) -> Collection[str]:
@@ -37,9 +37,8 @@ class Transformed(Debiased):
         return self.inner.observations
 
     def entries(self, rows: Array, columns: Array) -> Entries:
-        se, at = np.sqrt(np.diag(self.matrix).clip(0)), np.ix_(rows)
-        dof = None if self.dof is None else self.dof[at][:, None]
-        return Entries(self.estimate[at][:, None], se[at][:, None], dof=dof)
+        se = np.sqrt(np.diag(self.matrix).clip(0))
+        return Entries(self.estimate[rows, None], se[rows, None], dof=self.dof[rows, None])
 
     def influence(self, first: Array, second: Array) -> Array:
         return self.jacobian[first] @ self.inner.influence(*self.ends)
@@ -53,7 +52,7 @@ class Transformed(Debiased):
 
 def transformed(inner: Debiased, function: Callable[[Array], Any], ends: Ends) -> Transformed:
     """Return a function of some entries, and warn if it is far from linear where they may lie."""
-    point, dof = _estimates(inner, ends)
+    point, dof = inner.listed(*ends)[inner.labels.quantity], inner.dof_at(*ends)
     covariance = inner.covariance(*ends)
     se, value = np.sqrt(np.diag(covariance)), _evaluated(function, point)
 
@@ -71,20 +70,10 @@ def transformed(inner: Debiased, function: Callable[[Array], Any], ends: Ends) -
     matrix = jacobian @ covariance @ jacobian.T
     for note in curvature_notes(f, point, covariance, jacobian):
         warn(note, InferenceWarning)
-    least = None if dof is None else np.where(jacobian != 0, dof, dof.max()).min(axis=1)
+    least = np.where(jacobian != 0, dof, np.inf).min(axis=1).clip(max=1e12)
     labels = Labels([] if value.name == "scalar" else [list(value.index)])
     common = labels, inner.sample, inner.dependence, inner, ends
     return Transformed(*common, value.to_numpy(), jacobian, matrix, least)
-
-
-def _estimates(inner: Debiased, ends: Ends) -> tuple[Array, Array | None]:
-    """Return the estimates of some entries, and the degrees of freedom of their variances."""
-    (rows, i), (columns, j) = (
-        np.unique(x, return_inverse=True) for x in inner.labels.as_held(*ends)
-    )
-    block = inner.entries(rows, columns)
-    dof = None if block.dof is None else np.broadcast_to(block.dof, block.se.shape)[i, j]
-    return block.estimate[i, j], dof
 
 
 def _evaluated(function: Callable[[Array], Any], point: Array) -> pd.Series:

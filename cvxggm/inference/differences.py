@@ -39,6 +39,10 @@ class Compared(Debiased):
     def kinds(self) -> Collection[str]:
         return {kind for own in self.groups.values() for kind in own.kinds}
 
+    @property
+    def empirical(self) -> bool:
+        return any(self.pairings.values()) or any(x.empirical for x in self.groups.values())
+
     def over(self, groups: dict[str, Debiased]) -> "Compared":
         """Return the same comparison of other estimates from these samples."""
         return compared(groups, self.pairings)

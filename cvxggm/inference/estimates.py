@@ -21,8 +21,9 @@ from cvxggm.runtime.parallel import Workers
 from cvxggm.storable import Storable
 
 _COVARIANCE, _APPLY = (Part(x, OBSERVED | {COVARIANCE}) for x in ("covariance", "apply"))
-_INFLUENCE, _TEST = (Part(x, OBSERVED) for x in ("influence", "test"))
-_SIMULTANEOUS = Part("simultaneous's bootstrap", OBSERVED)
+_INFLUENCE, _TEST, _SIMULTANEOUS = (
+    Part(x, OBSERVED) for x in ("influence", "test", "simultaneous")
+)
 _FEWER = "Ask for fewer entries."
 
 

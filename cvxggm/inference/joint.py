@@ -1,7 +1,7 @@
 """Intervals and tests for many entries at once, by the Gaussian multiplier bootstrap."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ from cvxggm.arguments import check_count, check_fraction
 from cvxggm.arrays import Array
 from cvxggm.inference.debiased import Debiased
 from cvxggm.inference.labels import Ends
-from cvxggm.inference.laws import two_sided
+from cvxggm.inference.laws import normal_from_t, t_from_normal, two_sided
 from cvxggm.runtime.parallel import Workers, column_blocks
+from cvxggm.selection.stepwise import some_columns
 from cvxggm.storable import Storable
 
 _CHUNK_NUMBERS = 2**21
+_EXACT = 1e12  # degrees of freedom
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +77,8 @@ def simultaneous(
     """Widen each interval to the quantile of the largest z."""
     check_fraction("level", level)
     check_count(f"At level {level:g}, draws", draws, int(np.ceil(1 / (1 - level))))
-    maxima = np.sort(null_draws(debiased, ends, draws, seed, workers)[0])
+    null = null_draws(debiased, ends, draws, seed, workers)
+    maxima = np.sort(t_from_normal(null.largest, null.dof))
     critical = float(maxima[int(np.ceil(level * (draws + 1) - 1e-9)) - 1])
     values = debiased.listed(*ends, critical, workers)
     z = values.pop("z")
@@ -90,20 +93,30 @@ def joint_test(
 ) -> JointTest:
     """Take the smaller p-value of the largest z and of Σz², and refer it to the same draws."""
     check_count("draws", draws, 20)
+    debiased = debiased if len(ends[0]) == 1 else debiased.for_tests()
     z = debiased.listed(*ends, workers=workers)["z"].clip(max=1e6)
-    drawn = null_draws(debiased, ends, draws, seed, workers)
-    statistics = np.column_stack([[z.max(), z @ z], drawn])
+    if len(z) == 1:
+        return JointTest(*[float(two_sided(z[0]))] * 3)
+    null = null_draws(debiased, ends, draws, seed, workers)
+    z = normal_from_t(z, null.dof)
+    statistics = np.column_stack([[z.max(), z @ z], [null.largest, null.squares]])
     pvalues = stats.rankdata(-statistics, method="max", axis=1) / (1 + draws)
     # Draws cannot resolve a very small p-value, but Bonferroni's bounds hold there too.
     least = float(two_sided(z.max()))
     of_max, of_sum = np.clip(pvalues[0, 0], least, len(z) * least), pvalues[1, 0]
-    if len(z) == 1:
-        return JointTest(least, least, least)
     both = np.mean(pvalues.min(axis=0) <= pvalues[:, 0].min())
     return JointTest(float(min(both, 2 * len(z) * least)), float(of_max), float(of_sum))
 
 
-def null_draws(debiased: Debiased, ends: Ends, draws: int, seed: Any, workers: Workers) -> Array:
+class Null(NamedTuple):
+    """Draws of max|Z| and ΣZ². The entries' z are like Z once they are read as t on `dof`."""
+
+    largest: Array
+    squares: Array
+    dof: float
+
+
+def null_draws(debiased: Debiased, ends: Ends, draws: int, seed: Any, workers: Workers) -> Null:
     """Draw max|Z| and ΣZ², for Z = Σᵢ eᵢψᵢ/‖ψ‖, an entry's units ψ and standard normal e.
 
     With m units, unrelated entries seem correlated by about 1/√m, and over many entries that would
@@ -121,7 +134,22 @@ def null_draws(debiased: Debiased, ends: Ends, draws: int, seed: Any, workers: W
         e -= e.mean(axis=1, keepdims=True)  # as the units are centred
         total -= (e**2 * m / (m - 1) - 1) @ (powers[0] - np.sqrt(powers[1]))
         found.append([largest, total])
-    return np.hstack(found)
+    largest, total = np.hstack(found)
+    return Null(largest, total, _further_dof(debiased, ends, powers))
+
+
+def _further_dof(debiased: Debiased, ends: Ends, powers: Array) -> float:
+    """Return the degrees of freedom that heavy-tailed units cost, beyond the entries' own.
+
+    By Satterthwaite, a variance from m units has 2/ν = Σψᵢ⁴/‖ψ‖⁴ − 1/m. What a single interval
+    can neglect of that adds up over many entries, and so does its effect on the far tail.
+    """
+    if not debiased.empirical:
+        return _EXACT
+    some = some_columns(len(ends[0]))
+    allowed = np.mean(2 / debiased.dof_at(ends[0][some], ends[1][some]))
+    needed = powers[1].sum() / max(powers[0].sum(), 1.0) - 1 / powers.shape[1]
+    return float(2 / max(debiased.tail_share * (needed - allowed), 2 / _EXACT))
 
 
 def _drawn(chunk: Array, debiased: Debiased, ends: Ends, e: Array) -> tuple[Array, Array, Array]:

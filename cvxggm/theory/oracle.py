@@ -8,7 +8,7 @@ import pandas as pd
 
 from cvxggm.arguments import check_number
 from cvxggm.errors import InputError
-from cvxggm.estimators.likelihood import GraphicalLasso, _Penalized
+from cvxggm.estimators.likelihood import AnyGraphicalLasso, GraphicalLasso
 from cvxggm.estimators.solution import Solution
 from cvxggm.runtime.matrices import linalg
 from cvxggm.spelling import Printable
@@ -149,7 +149,7 @@ def _single_penalty(solution: Solution) -> float:
     """Return λ, or refuse a solution that neither theorem covers."""
     check_solution(solution)
     estimator = solution.estimator
-    if not isinstance(estimator, _Penalized):
+    if not isinstance(estimator, AnyGraphicalLasso):
         raise InputError(
             f"The rate theorems cover GraphicalLasso, WeightedGraphicalLasso and "
             f"NormalizedGraphicalLasso; got {type(estimator).__name__}. decompose takes any."

@@ -71,7 +71,7 @@ def test_bad_arguments(result, options, message):
 
 def test_fourth_moments_need_the_observations(chain):
     sample = cg.Sample.from_covariance(chain.cov(), 150)
-    with pytest.raises(cg.InputError, match="bootstrap needs the observations"):
+    with pytest.raises(cg.InputError, match="simultaneous needs the observations"):
         cg.infer(sample).simultaneous()
     with pytest.raises(cg.InputError, match="sandwich' needs the observations"):
         cg.infer(sample, se="sandwich")

@@ -19,6 +19,7 @@ import pandas as pd
 from interface import interface
 
 import cvxggm as cg
+from cvxggm import storable
 from cvxggm.sklearn import DebiasedCovariance
 
 FOLDER = Path(__file__).parent
@@ -199,4 +200,9 @@ if __name__ == "__main__":
             path.write_bytes(gzip.compress(pickle.dumps(make(), protocol=5), mtime=0))
     if not (path := FOLDER / f"{cg.__version__}.json").exists():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in interface().items())
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    if not (path := FOLDER / f"version-{storable.VERSION}.fields").exists():
+        ours = {name: kind for name, kind in storable.KINDS.items() if kind.__name__ == name}
+        fields = {name: sorted(storable.stored_names(kind)) for name, kind in sorted(ours.items())}
+        lines = (f"{json.dumps(key)}: {json.dumps(x)}" for key, x in fields.items() if x)
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -49,6 +49,9 @@ class OnScale(Debiased):
     def influence(self, first: Array, second: Array) -> Array:
         return self.scores(first, second)
 
+    def for_tests(self) -> Debiased:
+        return Precision.of(self.scales)
+
     def scores(self, first: Array, second: Array) -> Array:
         terms = self.scales.scores(self.name).terms(first, second)
         terms *= self.sign * (self._unit[first] * self._unit[second])[:, None]
@@ -92,6 +95,7 @@ class Precision(OnScale):
     """Θ, in the units of the data."""
 
     name = "precision"
+    tail_share = 0.5  # unlike ρ's, its scores have no term that moves with the estimate
 
     def _squares(self, among: Array, i: Array, j: Array) -> list[tuple[Array, Array, Array]]:
         return []
