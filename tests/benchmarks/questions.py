@@ -87,7 +87,7 @@ def functions():
         }
 
     for kind in KINDS:
-        show(kind, partial(one, kind), 1000)
+        show(kind, partial(one, kind), 600)
 
 
 def size():
@@ -97,7 +97,7 @@ def size():
         return rejects(fit(kind, truth, seed).partial_correlation, across(45), seed)
 
     for kind in KINDS:
-        show(kind, partial(one, kind), 1000 if kind not in ("ordinal", "gaps") else 400)
+        show(kind, partial(one, kind), 500)
 
 
 def families():
@@ -125,10 +125,10 @@ def families():
         result = cg.infer_convex(np.column_stack([y, x]), squares, cp.norm1, shape=24, lam=0.1)
         return rejects(result.parameters, [[2, 3], range(2, 24)], seed)
 
-    show("two groups", partial(groups, False), 1000)
-    show("two paired groups", partial(groups, True), 600)
-    show("DAG", dag, 600)
-    show("Ising", ising, 600)
+    show("two groups", partial(groups, False), 600)
+    show("two paired groups", partial(groups, True), 400)
+    show("DAG", dag, 400)
+    show("Ising", ising, 400)
     show("Lasso, unequal noise", lasso, 400)
 
 
@@ -152,7 +152,7 @@ def real():
     show("bfi apart, sandwich", partial(apart, items, {"se": "sandwich"}), 600)
     show("bfi apart, ordinal", partial(apart, items, {"ordinal": True}), 400)
     scores = {"se": "sandwich", "transform": "normal_scores"}
-    show("stocks apart, normal scores", partial(apart, stocks, scores), 600)
+    show("stocks apart, normal scores", partial(apart, stocks, scores), 400)
     show("bfi split, sandwich", partial(split, {"se": "sandwich"}), 600)
 
 
@@ -191,7 +191,7 @@ def dag():
         "equal t₃ noise": lambda x, rng: rng.standard_t(3, len(x)),
     }
     for (name, noise), n in product(noises.items(), (200, 1000)):
-        show(f"{name}, n = {n}", partial(one, noise, n), 600)
+        show(f"{name}, n = {n}", partial(one, noise, n), 300)
 
 
 def ising():
@@ -214,7 +214,7 @@ def ising():
         "Validation": cg.Validation,
     }
     for name, rule in rules.items():
-        show(name, partial(one, rule), 60)
+        show(name, partial(one, rule), 40)
 
 
 if __name__ == "__main__":
