@@ -37,7 +37,7 @@ def with_gaps(data):
 
 
 def paired(data):
-    return cg.compare(infer(data), infer(data + data[::-1]), paired=True)
+    return cg.compare(infer(data), infer(data + 0.5 * data[::-1]), paired=True)
 
 
 # For each job: p, n, and the work from data to an answer.
