@@ -79,7 +79,7 @@ def test_sandwich_variance_is_the_jackknifes(scale):
     values = np.linalg.inv(covariances)
     if scale != "precision":
         root = np.sqrt(np.einsum("nii->ni", covariances if scale == SCALES[2] else 1 / values))
-        values = values * root[:, :, None] * root[:, None, :]
+        values = values * root[:, :, None] * root[:, None, :] * (1 if scale == SCALES[2] else -1)
     result = cg.infer(data, cg.MaximumLikelihood(), se="sandwich")
     np.testing.assert_allclose(
         getattr(result, scale).se, values.std(axis=0) * n**0.5, rtol=0.02, atol=1e-9
