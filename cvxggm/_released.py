@@ -40,7 +40,7 @@ State = dict[str, Any]
 
 def install() -> None:
     """Teach `storable` the earlier versions."""
-    storable.UPGRADES.update({1: _from_1, 2: _from_2})
+    storable.UPGRADES.update({1: _from_1, 2: _from_2, 3: _from_3})
     storable.KINDS.update(Stored=Tabulated, Parameters=api.Estimates, Retargeted=IndefiniteFit)
     # Estimates held one of these methods, which is looked up by name when they are opened.
     for name in ("precision", "partial_correlation", "inverse_correlation"):
@@ -79,6 +79,11 @@ def _from_1(new: Any, state: State) -> State:
         case api.IsingResult():
             return state | {"_duals": np.array([point.dual for point in old._points])}
     return state
+
+
+def _from_3(old: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """A convex fit held H beside M."""
+    return state | {"_inverse": state["_matrices"][1]} if state.get("_matrices") else state
 
 
 def _from_2(new: Any, state: State) -> State:

@@ -19,7 +19,7 @@ from cvxggm.arrays import as_index
 from cvxggm.errors import InputError
 from cvxggm.spelling import Printable
 
-VERSION = 3
+VERSION = 4
 KINDS: dict[str, type] = {}
 # By version: from an object and the state that it had then, to its state in the next version.
 UPGRADES: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {}

@@ -10,8 +10,8 @@ import cvxggm
 PACKAGE = Path(cvxggm.__file__).parent
 LAYERS = """
     arrays errors advice calls arguments spelling storable runtime data io variances selection
-    moments programs checks sample solvers estimators inference plots report families groups theory
-    sklearn _api _released storage cli __main__
+    moments programs losses checks sample solvers estimators inference plots report families groups
+    theory sklearn _api _released storage cli __main__
 """.split()  # noqa: SIM905
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

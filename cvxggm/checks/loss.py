@@ -1,40 +1,88 @@
 """What the one step rests on, checked against the loss itself."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cvxggm.arguments import listing
-from cvxggm.arrays import EXACT_FIT, Array
+from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.programs.expansion import Expansion, Step
+from cvxggm.losses import hessian as hessians
+from cvxggm.losses import kinks
+from cvxggm.losses.expansion import Expansion, Step
+from cvxggm.losses.model import Model
 from cvxggm.runtime.matrices import linalg
 
 _PROBES = 8
+_SINGULAR = 1e-13  # an eigenvalue of H on the correlation scale: H⁻¹ then has three digits left
+
+
+def check_model(model: Model) -> None:
+    """Refuse what no solution could mend."""
+    tape, n, d = model.risk.tape, len(model.rows), model.basis.shape[1]
+    model.risk.on(model.rows[:: _every(n)])  # it must read its argument
+    if not d:
+        raise InputError("The constraints fix every entry, so there is nothing to estimate.")
+    if model.own_hessian:
+        return
+    if (
+        not (model.penalty or model.constraints)
+        and 0 < sum(len(x.offset) for x in tape.forms[1:]) < d
+    ):
+        raise InputError(f"{n:,} rows cannot determine {d:,} parameters: add a penalty.")
+    if model.risk.whole and (flat := [x.rule.unread for x in tape.pieces.values() if x.rule.flat]):
+        raise InputError(
+            f"A risk with {flat[0]} is decided by its extreme rows, so its minimiser has no normal "
+            f"limit that could be given. Take a quantile loss or a smooth one."
+        )
+
+
+def _every(n: int) -> int:
+    """Return the stride that leaves half of the rows, or a few hundred."""
+    return max(2, n // 500)
 
 
 def is_invertible(at: Expansion) -> bool:
     """Tell whether there are rows enough for H⁻¹. If not, a penalty must stand in for them."""
-    diagonal, d, names = np.diag(at.hessian), len(at.hessian), np.array(at.model.labels())
+    diagonal, d, names = at.hessian.diagonal(), len(at.hessian), at.model.labels
     if (flat := ~(diagonal > 0)).any():
         raise InputError(
             f"The loss has no usable Hessian: at the solution it does not curve in "
-            f"{listing(names[flat])}. If it is piecewise linear, as cp.abs and the hinge are, "
-            f"smooth it with cp.huber or pass hessian=. If it does not depend on those "
-            f"entries, hold them with constraints=."
+            f"{listing(names[flat])}. If it does not depend on those entries, hold them with "
+            f"constraints=. If it is linear there, smooth it or pass hessian=."
         )
-    values, vectors = linalg.eigh(at.hessian / np.outer(np.sqrt(diagonal), np.sqrt(diagonal)))
-    if values[0] > 100 * EXACT_FIT and (not at.penalised or d <= at.model.terms_count / 2):
-        return True
+    if at.penalised and d > at.total / 2:
+        return False
+    alike = "the entries"
+    if not isinstance(at.hessian, hessians.Wide):
+        values, vectors = linalg.eigh(at.hessian / np.outer(np.sqrt(diagonal), np.sqrt(diagonal)))
+        if values[0] > _SINGULAR:
+            return True
+        alike = listing(names[np.abs(vectors[:, 0]) > 1e-4])
     if not at.penalised or d <= at.n / 2:
         raise InputError(
-            f"The loss has no usable Hessian: the data do not tell "
-            f"{listing(names[np.abs(vectors[:, 0]) > 1e-4])} apart. Leave out redundant "
-            f"columns, tie the entries with constraints= or, for too few rows, add a penalty."
+            f"The loss has no usable Hessian: the data do not tell {alike} apart. Leave out "
+            f"redundant columns, centre any whose powers are used, tie the entries with "
+            f"constraints= or, for too few rows, add a penalty."
         )
     return False
+
+
+def check_density(at: Expansion) -> None:
+    """Refuse a kink on which many more rows lie than the fit can have put there."""
+    fitted = np.sum(np.abs(at.theta) > 1e-7 * np.abs(at.theta).max())
+    for gap in at.model.local(at.theta).gaps().values() if at.kinked else ():
+        rows = np.sum(gap == 0) * min(at.n / max(len(gap), 1), 1)
+        if rows > 2 * fitted + 2 + kinks.window(gap) * min(at.n / max(len(gap), 1), 1) / 2:
+            raise InputError(
+                f"{np.sum(gap == 0):,} of {len(gap):,} terms lie exactly on the loss's kink, as "
+                f"with a response of few values. They have no density there, so the estimate has "
+                f"no normal limit. Add uniform noise of one step's width to such a response, or "
+                f"take a smooth loss, such as cp.huber."
+            )
 
 
 def check_own_inverse(found: Any, hessian: Array) -> Array:
@@ -59,70 +107,91 @@ def own_inverse_notes(at: Expansion, step: Step) -> Iterator[str]:
     The remainder is (I − MᵀH)(θ̂ − θ₀). In H's metric, the Lasso holds each column of M to a
     correlation of about √(log d / n) with the other coordinates.
     """
-    products, d = step.inverse.T @ at.hessian, len(at.hessian)
-    lengths = np.sqrt(np.outer(np.sum(products * step.inverse.T, axis=1), np.diag(at.hessian)))
+    products, d = (at.hessian @ step.inverse).T, len(at.hessian)
+    lengths = np.sqrt(np.outer(np.sum(products * step.inverse.T, axis=1), at.hessian.diagonal()))
     others = np.abs(products - np.diag(np.diag(products))) / np.maximum(lengths, 1e-300)
     allowed = 0.05 + 3 * np.sqrt(np.log(d) / at.n) * at.penalised
     if (far := (np.abs(np.diag(products) - 1) > 0.1) | (others.max(axis=1) > allowed)).any():
         yield (
             f"inverse= is far from an inverse of the Hessian for "
-            f"{listing(np.array(at.model.labels())[far])} (the diagonal of MH runs from "
+            f"{listing(at.model.labels[far])} (the diagonal of MH runs from "
             f"{np.diag(products).min():.2g} to {np.diag(products).max():.2g}), so those intervals "
             f"cannot be trusted. Scale its rows to make that 1, regularise less, or leave it out."
         )
 
 
 def check_derivatives(at: Expansion, step: Step) -> None:
-    """Hold the gradients and the Hessian against differences of the loss's own values."""
+    """Hold what was read against the user's expression, and derivatives against differences."""
     model, rng = at.model, np.random.default_rng(0)
-    spread = at.gradients.std(axis=1)
-    if not spread.max() > 1e-9 * np.abs(at.gradients).max():
+    if not (at.spread > 1e-9 * np.abs(at.gradients[:, 0])).any():
         raise InputError(
-            "Every row's term has the same gradient, so the loss does not give a term per row, or "
-            "fits the data exactly. Term i must depend on row i alone."
+            "Every row has the same gradient. So the loss fits the data exactly, as under perfect "
+            "separation, or does not give a term per row of its argument `rows`."
         )
     # Moves of about a standard error in each direction alone, so that their sum is harmless too.
-    unit = spread / np.diag(at.hessian) / np.sqrt(at.n * len(spread))
-    centre, found, expected = model.values(at.theta), [], []
-    for move in rng.choice([-1.0, 1.0], (_PROBES, len(unit))) * unit:
-        up, down, ahead, behind = (
-            model.values(at.theta + size * (model.basis @ move)) for size in (1e-3, -1e-3, 3, -3)
+    unit = at.spread / at.hessian.diagonal() / np.sqrt(at.n * len(at.spread))
+    probes = _PROBES if at.n < 1000 or model.risk.tape.unread else 2
+    free = rng.choice([-1.0, 1.0], (probes, len(unit))) * unit
+    moves, local = model.full(free.T).T, model.local(at.theta)
+    ahead, behind = (model.values(at.theta + size * moves) for size in (3, -3))
+    inside = np.isfinite(ahead + behind).all(axis=1)
+    point, read = (at.theta + 3 * moves[0], ahead[0]) if inside[0] else (at.theta, local.terms)
+    if not np.allclose(model.risk.declared_values(point), read, 1e-8, 1e-8 * np.abs(read).max()):
+        raise InputError("The loss was read otherwise than cvxpy evaluates it. Use other atoms.")
+    up, down = (model.values(at.theta + size * moves[inside]) for size in (1e-3, -1e-3))
+    slopes = free[inside] @ at.gradients if model.own_scores else moves[inside] @ local.gradients.T
+    usual = np.abs(free[inside] @ at.gradients).mean(axis=1, keepdims=True)
+    wrong = np.abs((up - down) / 2e-3 - slopes) > 0.01 * usual + 1e-11 * np.abs(up)
+    if (wrong.mean(axis=1) > 0.4).any():
+        raise InputError(
+            "The scores are not the derivatives of the loss. If you passed scores=, return "
+            "each row's gradient, with its sign and unscaled; if not, pass them."
         )
-        if not np.isfinite([ahead, behind]).all():
-            continue
-        slopes = move @ at.gradients
-        if np.mean(np.abs((up - down) / 2e-3 - slopes) > 0.01 * np.abs(slopes).mean()) > 0.4:
-            raise InputError(
-                "The scores are not the derivatives of the loss. If you passed scores=, return "
-                "each row's gradient, with its sign and unscaled; if not, pass them."
-            )
-        found.append(np.mean(ahead + behind - 2 * centre))
-        expected.append(9 * move @ at.hessian @ move)
-    ratio = sum(found) / sum(expected) if found else 1.0
-    if model.own_hessian is None and step.exact and ratio > 2:
+    found = np.mean(ahead[inside] + behind[inside] - 2 * local.terms, axis=1).sum()
+    expected = 9 * hessians.squared_lengths(at.hessian, free[inside].T).sum()
+    ratio = found / expected if inside.any() else 1.0
+    if model.own_hessian:
+        _check_own_hessian(at, step, ratio)
+    elif step.exact and ratio > 2 and not at.kinked:
         raise InputError(
             f"The loss has no usable Hessian: within a standard error of the solution it curves "
-            f"{ratio:.1f} times as much as at the solution, as it does at a kink. Smooth it with "
-            f"cp.huber, or pass hessian=."
-            + " If it is smooth, lam is far too large."
-            * bool(at.penalised)
+            f"{ratio:.1f} times as much as at the solution, as it does at a kink. Write the kink "
+            f"as a term of its own with cp.abs or cp.pos, smooth it with cp.huber, or pass "
+            f"hessian=." + " If it is smooth, lam is far too large." * bool(at.penalised)
         )
-    if model.own_hessian and not 1 / 20 < ratio < 20:  # loosely, since the loss may have kinks
+
+
+def _check_own_hessian(at: Expansion, step: Step, ratio: float) -> None:
+    """Refuse one that is far from the values' differences or, if the loss is smooth, from its own.
+
+    The margin admits an expected Hessian, such as Fisher's information.
+    """
+    ratios, margin = np.array([1 / ratio]), 20.0
+    if not at.model.risk.tape.unread:
+        own, margin = at.model.but(own_hessian=None).free_hessian(at.theta), 1.6
+        ratios = at.hessian.diagonal() / own.diagonal()
+        if step.exact:  # what the standard errors depend on
+            with suppress(linalg.LinAlgError):
+                ratios = np.diag(linalg.inv(hessians.array(own))) / np.diag(linalg.inv(at.hessian))
+    worst = ratios[np.argmax(np.abs(np.log(np.abs(ratios))))]
+    if not 1 / margin < worst < margin:
         raise InputError(
-            f"hessian= is {1 / ratio:.2g} times the curvature of the mean loss. Return the "
-            f"Hessian of the mean over rows, not of the sum."
+            f"hessian= is {worst:.2g} times the curvature of the mean loss. Return the Hessian of "
+            f"the mean over rows, not of the sum, or leave it out to have it read off the loss."
         )
 
 
 def notes(at: Expansion, step: Step, se: Array) -> Iterator[str]:
     """Yield the reasons to doubt the intervals, given the standard error of each entry."""
-    model, total = at.model, at.model.terms_count
-    names, fitted, se = np.array(model.labels()), int(at.fitted().sum()), se[model.leading]
-    half = model.values(at.theta, model.rows[::2]), model.values(at.theta)[::2]
-    if not np.allclose(*half, rtol=1e-6, atol=1e-9 * np.abs(half[1]).max()):
+    model, total = at.model, at.total
+    names, fitted, se = model.labels, int(at.fitted().sum()), se[model.leading]
+    every = _every(at.n)
+    some = model.values(at.theta, model.rows[::every]), model.local(at.theta).terms[::every]
+    if not model.risk.whole and not np.allclose(*some, 1e-6, 1e-9 * np.abs(some[1]).max()):
         yield (
             "A row's term changes when other rows are left out, but the standard errors take term "
-            "i to depend on row i alone. Centre or scale the data before the call, not in the loss."
+            "i to depend on row i alone. Centre or scale the data before the call, not in the "
+            "loss. If the rows do interact, return the mean of the terms."
         )
     if fitted > total / (10 if step.exact else 2):
         yield (
@@ -131,16 +200,22 @@ def notes(at: Expansion, step: Step, se: Array) -> Iterator[str]:
         )
     # Where a few rows carry all of an entry's variance, it is itself poorly estimated.
     squares = step.influence**2
-    if (few := squares.sum(axis=1) ** 2 < 2.5 * np.sum(squares**2, axis=1)).mean() > 0.25:
+    few = squares.sum(axis=1) ** 2 < 2.5 * np.einsum("kn,kn->k", squares, squares)
+    if few.mean() > 0.25:
         yield (
             f"One or two rows dominate the standard errors of {listing(names[few])}, so those "
             f"cannot be trusted. Look for outliers or very rare values, or use a robust loss."
         )
-    outside = np.isinf(model.values(step.estimate)).any()
-    strong = at.penalised and (np.any(np.abs(step.left) > se) or (step.exact and outside))
+    outside = at.penalised and np.isinf(model.local(step.estimate).terms).any()
+    far = np.abs(step.left) > se
+    if at.kinked:  # a second step would only be noise, so the first is judged by its length
+        length = np.abs(step.estimate - at.theta)[model.leading]
+        far = length > 2 * np.sqrt(2 * np.log(len(se) + 1)) * se
+    strong = at.penalised and (far.any() or (step.exact and outside))
     if not step.exact:
-        pull = np.abs(at.bias) / at.gradients.std(axis=1) * np.sqrt(at.n)
-        strong |= pull.max() > 1.5 * np.sqrt(2 * np.log(len(pull)))
+        pull = np.abs(at.bias) / at.spread * np.sqrt(at.n)
+        noise = 1.3 if model.risk.whole else 1.0  # of the least of many spreads, from few groups
+        strong |= pull.max() > 1.5 * noise * np.sqrt(2 * np.log(len(pull)))
     if strong:
         yield (
             "The penalty or the constraints pull θ̂ further than one step can undo, so the "

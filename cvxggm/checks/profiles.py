@@ -3,55 +3,112 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from cvxggm.arguments import listing
+from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.programs.expansion import Expansion, Step
+from cvxggm.losses import hessian, maps
+from cvxggm.losses.expansion import Expansion, Step
+from cvxggm.runtime.parallel import column_blocks
+from cvxggm.variances.independent import Dependence
 
 _FEWEST_ROWS = 5  # a mean of five normal values, with its sandwich error, covers 85%
+_MANY_ROWS = 100  # with so many, a smooth loss is a parabola over two standard errors
 
 
 class Profiles:
     """Each entry is moved two standard errors from θ̂, and the others follow it along M."""
 
-    def __init__(self, at: Expansion, step: Step) -> None:
-        model, self.exact, self.smooth = at.model, step.exact, at.model.own_hessian is None
-        self.names = np.array(model.labels())
+    def __init__(self, at: Expansion, step: Step, dependence: Dependence, certified: bool) -> None:
+        model, d = at.model, len(at.bias)
+        self.names, self.exact = model.labels, step.exact
+        self.units = "rows" if dependence.independent else "clusters or stretches of rows"
+        self.falling, self.few, self.uneven = np.zeros((3, d), dtype=bool)
         se = step.influence.std(axis=1) / np.sqrt(at.n)
-        moves = step.inverse / np.diag(step.inverse) * 2 * se
-        centre, shifts = model.values(at.theta), (model.basis @ moves).T
-        self.up, self.down = (model.values_at(at.theta + k * shifts) - centre for k in (1, -1))
-        self.tilt = at.bias @ moves
-        self.expected = np.sum(moves * (at.hessian @ moves), axis=0)
+        moves = step.inverse * (2 * se / step.inverse.diagonal())
+        moves = sparse.csc_array(moves) if sparse.issparse(moves) else moves
+        root = None if model.own_hessian else maps.matrix(model.root(at.theta))
+        plain = certified and dependence.independent and not model.risk.tape.unread
+        centre = model.local(at.theta).terms
+        for block in column_blocks(d, max(2**19 // max(at.n, d), 16)):
+            if root is not None:
+                rows = _count(maps.dense(root @ model.full(moves[:, block])).T ** 2)
+                self.few[block] = rows < _FEWEST_ROWS
+                if not len(block := block[rows < _MANY_ROWS] if plain else block):
+                    continue
+            shifts = maps.dense(model.full(moves[:, block])).T
+            up, down = (model.values(at.theta + k * shifts) - centre for k in (1, -1))
+            tilt, inside = at.bias @ moves[:, block], np.isfinite(up + down).all(axis=1)
+            self.falling[block] = np.minimum(up.mean(axis=1) + tilt, down.mean(axis=1) - tilt) <= 0
+            if at.kinked:
+                continue
+            block, bends = block[inside], (up + down)[inside]
+            if len(block) and not model.risk.whole:
+                # Such rows are fitted closely, so their own gradients do not give them away.
+                enough = min(_FEWEST_ROWS, dependence.units(bends[:1]).size / 4)
+                self.few[block] = _count(bends) < _FEWEST_ROWS
+                self.few[block] |= _count(dependence.units(bends)) < enough
+            ratio = bends.mean(axis=1) / hessian.squared_lengths(at.hessian, moves[:, block])
+            self.uneven[block] = ((ratio < 1 / 2) | (ratio > 2)) & (root is not None)
 
     def check_minimum(self) -> None:
         """Refuse a θ̂ from which the loss still falls, once the penalty's pull is counted."""
-        rise = np.minimum(self.up.mean(axis=1) + self.tilt, self.down.mean(axis=1) - self.tilt)
-        if self.exact and (falling := rise <= 0).any():
+        if self.exact and self.falling.any():
             raise InputError(
-                f"The loss keeps falling along {listing(self.names[falling])}, as under perfect "
-                f"separation or for a group with no events, so θ̂ is no minimum. Leave out or merge "
-                f"those columns, or penalise their entries. If you gave the solver options, allow "
-                f"it more iterations."
+                f"The loss keeps falling along {listing(self.names[self.falling])}, as under "
+                f"perfect separation or for a group with no events, so θ̂ is no minimum. Leave out "
+                f"or merge those columns, or penalise their entries. If you gave the solver "
+                f"options, allow it more iterations."
             )
 
     def notes(self) -> Iterator[str]:
         """Yield a note for entries that few rows determine, and for those with no one curvature."""
-        inside = np.isfinite(self.up + self.down).all(axis=1)
-        names, bends = self.names[inside], (self.up + self.down)[inside]
-        # Such rows are fitted closely, so their own gradients do not give them away.
-        few = bends.sum(axis=1) ** 2 < _FEWEST_ROWS * np.sum(bends**2, axis=1)
-        if few.any():
+        if self.few.any():
             yield (
-                f"A handful of rows determine {listing(names[few])}, so those standard errors may "
-                f"be far too small. Look for rare categories or extreme values, and merge or "
-                f"transform them."
+                f"A handful of {self.units} determine {listing(self.names[self.few])}, so those "
+                f"standard errors may be far too small. Look for rare categories or extreme "
+                f"values, and merge or transform them."
             )
-        ratio = bends.mean(axis=1) / self.expected[inside]
-        uneven = ~few & ((ratio < 1 / 2) | (ratio > 2))
-        if uneven.any() and self.smooth:
+        if (uneven := self.uneven & ~self.few).any():
             yield (
-                f"The loss is far from quadratic over the intervals of {listing(names[uneven])}, "
-                f"so those cannot be trusted. Use a smoother loss, such as cp.huber with a larger "
-                f"threshold, or pass hessian=."
+                f"The loss is far from quadratic over the intervals of "
+                f"{listing(self.names[uneven])}, so those cannot be trusted. Use a smoother loss, "
+                f"such as cp.huber with a larger threshold, or pass hessian=."
             )
+
+
+def _count(shares: Array) -> Array:
+    """Return the number of equal parts that each row of shares is worth."""
+    squares = np.einsum("kn,kn->k", shares, shares)
+    return shares.sum(axis=1) ** 2 / np.maximum(squares, np.finfo(float).tiny)
+
+
+def unbounded(at: Expansion) -> Array:
+    """Mark the entries that only the penalty keeps finite: no row's loss ever rises along them.
+
+    An entry may move alone, or against the first unpenalised one, as an intercept would be.
+    """
+    model, found = at.model, np.zeros(len(at.bias), dtype=bool)
+    if not at.penalised or model.risk.whole:
+        return found
+    pulled = np.abs(at.bias) > 1e-6 * at.spread
+    here, reach = model.local(at.theta).terms, 1e3 * at.spread / at.hessian.diagonal()
+    for partner in [None, *np.flatnonzero(~pulled)[:1]]:
+        some = at.gradients[:, :50] - (0 if partner is None else at.gradients[partner, :50])
+        for j in np.flatnonzero(pulled & ((some >= 0).all(axis=1) | (some <= 0).all(axis=1))):
+            move = np.zeros(len(found))
+            move[[j] if partner is None else [j, partner]] = [1] if partner is None else [1, -1]
+            move *= reach[j] * np.sign(at.bias @ move)
+            found[j] |= np.all(model.values(at.theta + model.full(move)) <= here + 1e-9 * abs(here))
+    return found
+
+
+def unbounded_notes(names: Array) -> Iterator[str]:
+    """Yield a note on the entries that `unbounded` has marked."""
+    if len(names):
+        yield (
+            f"Only the penalty keeps {listing(names)} finite, as under perfect separation or for "
+            f"a group with no events. The data do not bound those entries, so their standard "
+            f"errors are infinite. Leave out or merge those columns."
+        )

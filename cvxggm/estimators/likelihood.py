@@ -41,7 +41,7 @@ class L1Likelihood(Program):
         remedy = "A nodewise estimator, such as the default, needs at most a third of that."
         memory.require(16 * sample.p**2, f"{name} on {sample.p:,} variables", remedy)
         # SCS takes cubic steps, and more of them the worse Θ̂ is conditioned.
-        seconds = 0.02 + PATIENCE * (sample.p / 70) ** 3
+        seconds = 0.02 + 2 * (sample.p / 70) ** 3
         if seconds < PATIENCE:
             values = np.linalg.eigvalsh(sample.correlation)
             lam = np.max(rule.lam) if isinstance(rule, Fixed) else universal(sample)

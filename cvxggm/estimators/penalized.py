@@ -27,7 +27,7 @@ from cvxggm.runtime import memory
 from cvxggm.sample.sample import Sample
 from cvxggm.solvers.fit import WarmStart
 from cvxggm.solvers.general import Declare, GeneralFit, rescued
-from cvxggm.solvers.settings import PATIENCE, Job, Settings
+from cvxggm.solvers.settings import Job, Settings
 from cvxggm.solvers.split_likelihood import solve_split_likelihood
 from cvxggm.solvers.split_regressions import solve_split_regressions
 
@@ -92,7 +92,7 @@ class _PenalizedJointly(_Penalized, DeclaredJointly):
         return solve_split_likelihood(split, sample, lam, settings, warm)
 
     def seconds(self, p: int) -> float:
-        return 0.05 + PATIENCE * (p / 60) ** 2.5
+        return 0.05 + 2 * (p / 60) ** 2.5
 
     def problem(
         self, fit: GeneralFit, sample: Sample, lam: Any, j: Any, units: Array

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from cvxpy.transforms import indicator
 
 from cvxggm.arrays import Array
 from cvxggm.programs.declaration import evaluate
@@ -18,6 +19,8 @@ class UnreadError(Exception):
 
 def value_at(expression: Any, values: Mapping[int, Array]) -> Array:
     """Return cvxpy's own value for these variables' values, and leave the variables untouched."""
+    if isinstance(expression, indicator):
+        return np.zeros(())  # its constraints are read apart
     if not expression.args:
         return values[expression.id] if expression.variables() else evaluate(expression)
     value = expression.numeric([value_at(argument, values) for argument in expression.args])

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
@@ -45,10 +46,22 @@ def evaluate(quantity: Any) -> Array:
 
 
 def shaped(expression: Any) -> Any:
-    """Give upper_tri's value its declared shape, which cvxpy needs of a problem with values."""
+    """Spell out two shapes that cvxpy loses: upper_tri's value's, and a broadcast argument's."""
     if isinstance(expression, cp.upper_tri):
         return cp.reshape(expression, expression.shape, order="F")
-    return expression.copy([shaped(x) for x in expression.args]) if expression.args else expression
+    arguments = [shaped(x) for x in expression.args]
+    if isinstance(expression, Elementwise):
+        shape = expression.shape
+        arguments = [x if x.shape in (shape, ()) else x + np.zeros(shape) for x in arguments]
+    return copied(expression, arguments)
+
+
+def copied(expression: Any, arguments: list[Any]) -> Any:
+    """Return an atom on other arguments. cvxpy's own copy of some norms forgets ``keepdims``."""
+    if all(new is old for new, old in zip(arguments, expression.args, strict=True)):
+        return expression
+    twin = expression.copy(arguments)
+    return twin if twin.shape == expression.shape else cp.reshape(twin, expression.shape, order="F")
 
 
 def load(problem: cp.Problem, primal: Mapping[Any, Any], dual: Sequence[Any]) -> cp.Problem:

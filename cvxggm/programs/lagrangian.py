@@ -12,7 +12,7 @@ from cvxggm.arrays import Array
 from cvxggm.errors import InputError
 from cvxggm.programs import kkt
 from cvxggm.programs.calling import call
-from cvxggm.programs.declaration import evaluate, shaped
+from cvxggm.programs.declaration import copied, evaluate, shaped
 
 _PROX_SOLVERS: tuple[tuple[str, dict[str, Any]], ...] = (
     (cp.SCS, {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 5000}),
@@ -111,7 +111,7 @@ def _substitute(expression: Any, twins: dict[int, Any]) -> Any:
     if isinstance(expression, cp.log_det):
         point = evaluate(expression.args[0])
         return expression.value + cp.sum(cp.multiply(np.linalg.inv(point), arguments[0] - point))
-    return expression.copy(arguments)
+    return copied(expression, arguments)
 
 
 def _minimise(objective: Any) -> bool:

@@ -21,7 +21,6 @@ Values = dict[str, Any]  # theta, eta and subgradient; all primal and dual value
 class SplitProgram(ABC):
     """Programs min loss(z₀) + λP(z) that differ only in their loss and their λ, a row for each."""
 
-    correlation: Array
     split: Split
     lam: Array
 
@@ -57,6 +56,7 @@ class SplitProgram(ABC):
 class SplitLikelihood(SplitProgram):
     """min tr(Σ̂Θ) − log det Θ + λP(Θ), for the variable DΘD with D = diag(natural)."""
 
+    correlation: Array
     scale: Array
     natural: Array
 
@@ -108,6 +108,7 @@ class SplitLikelihood(SplitProgram):
 class SplitRegressions(SplitProgram):
     """min loss(Xⱼ − Xγ) + λⱼP(γ) with γⱼ = 0, a row for each of some nodes."""
 
+    correlation: Array
     loss: type[L1Regression]
     nodes: Array
 

@@ -1,15 +1,18 @@
 """A penalty that a user wrote: checked, and scaled so that solvers can take it in any units."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.transforms import indicator
 
 from cvxggm.arrays import Array
 from cvxggm.errors import InputError
-from cvxggm.programs.declaration import shaped
+from cvxggm.programs.affine import value_at
+from cvxggm.programs.declaration import copied, evaluate, shaped
 
 
 def apply_penalty(penalty: Callable[[Any], Any], variable: Any) -> tuple[Any, list[Any]]:
@@ -36,7 +39,24 @@ def apply_penalty(penalty: Callable[[Any], Any], variable: Any) -> tuple[Any, li
             f"atoms; for SCAD or MCP, iterate a weighted ℓ₁ penalty."
         )
     constraints: list[Any] = []
-    return shaped(_weights_inside(_finite_part(value, constraints))), constraints
+    rewritten = shaped(_weights_inside(_finite_part(value, constraints)))
+    if rewritten is not value:
+        _check_same(value, rewritten)
+    return rewritten, constraints
+
+
+def _check_same(written: Any, rewritten: Any) -> None:
+    """Hold what will be solved against what the user wrote, at a random point."""
+    rng = np.random.default_rng(0)
+    point = {x.id: rng.normal(size=x.shape) for x in written.variables()}
+    theirs = ours = np.nan
+    with np.errstate(all="ignore"), suppress(ValueError):  # the point may be outside its domain
+        theirs, ours = (value_at(x, point).item() for x in (written, rewritten))
+    if np.isfinite(theirs) and not np.isclose(ours, theirs, 1e-9, 0):
+        raise InputError(
+            "The penalty changes its value when cvxpy copies it, so another program would be "
+            "solved. Write it with other atoms."
+        )
 
 
 def _finite_part(expression: Any, constraints: list[Any]) -> Any:
@@ -45,7 +65,22 @@ def _finite_part(expression: Any, constraints: list[Any]) -> Any:
         constraints += expression.args
         return cp.Constant(0.0)
     arguments = [_finite_part(argument, constraints) for argument in expression.args]
-    return expression.copy(arguments) if arguments else expression
+    if isinstance(expression, MulExpression):
+        arguments = _finite_weights(expression, arguments, constraints)
+    return copied(expression, arguments)
+
+
+def _finite_weights(product: Any, factors: list[Any], constraints: list[Any]) -> list[Any]:
+    """Turn an infinite weight into the constraint that its term is zero."""
+    weight, term = sorted(factors, key=lambda factor: not factor.is_constant())
+    if not weight.is_constant() or term.is_constant() or not np.isinf(evaluate(weight)).any():
+        return factors
+    infinite, inner = np.isinf(evaluate(weight)), term.args[0] if isinstance(term, cp.abs) else term
+    if weight.shape != term.shape or not (isinstance(product, cp.multiply) or term.ndim == 1):
+        raise InputError("Give infinite weights with cp.multiply, one for each entry.")
+    constraints.append(inner[infinite] == 0 if inner.is_affine() else inner[infinite] <= 0)
+    finite = cp.Constant(np.where(infinite, 0.0, evaluate(weight)))
+    return [finite if factor is weight else factor for factor in factors]
 
 
 def _weights_inside(expression: Any) -> Any:
@@ -57,7 +92,7 @@ def _weights_inside(expression: Any) -> Any:
         weight, term = sorted(arguments, key=lambda argument: not argument.is_constant())
         if isinstance(term, cp.abs) and weight.is_nonneg():
             return cp.abs(cp.multiply(weight, term.args[0]))
-    return expression.copy(arguments)
+    return copied(expression, arguments)
 
 
 def natural_units(penalty: Callable[[Any], Any], lam: float, scale: Array) -> Array:

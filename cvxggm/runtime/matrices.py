@@ -43,6 +43,13 @@ class _Guarded:
 linalg: Any = _Guarded(scipy.linalg)  # the package uses this in place of scipy.linalg
 
 
+def solve_definite(matrix: Array, right: Array) -> Array | None:
+    """Solve a system, or return None if its matrix is not positive definite."""
+    solve = scipy.linalg.lapack.dposv
+    _, solved, failed = solve(matrix, right) if len(right) < 100 else guarded(solve, matrix, right)
+    return None if failed else solved
+
+
 def product(rows: sparse.sparray, matrix: Gram) -> Array:
     """Return ``rows @ matrix``."""
     if isinstance(matrix, Tiles):

@@ -76,6 +76,8 @@ def _accepts(problem: cp.Problem, solver: str) -> bool:
         compiled(problem, solver, {})
     except cp.SolverError:
         return False
+    except (NotImplementedError, ValueError):
+        pass  # cvxpy's own failure, which no other solver would escape
     return True
 
 

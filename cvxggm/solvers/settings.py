@@ -13,7 +13,7 @@ from cvxggm.runtime.parallel import SERIAL, Work, Workers
 
 NATIVE = "native"
 # "auto" stays with cvxpy, which needs no compiler, while it expects to finish in this many seconds.
-PATIENCE = 2.0
+PATIENCE = 1 / 3
 # Beyond this many variables, an interior-point solver needs minutes for log det.
 LARGEST_INTERIOR_POINT = 40
 _ROUNDING = 1e-9  # a KKT residual that no solver can be expected to beat

@@ -26,7 +26,7 @@ def solve_split_likelihood(
     memory.require(needed, f"{settings.job.name} on {p:,} variables", remedy)
     natural = _natural_units(split, lams, sample.scale)
     split = _in_units(split, natural)
-    program = SplitLikelihood(sample.correlation, split, lams, sample.scale, natural)
+    program = SplitLikelihood(split, lams, sample.correlation, sample.scale, natural)
     if warm.point is None or not np.array_equal(warm.point[0], natural):
         warm.point = natural, State.at(split, np.eye(p).reshape(1, -1))
     prox = _LogDet(program.covariance).prox

@@ -36,7 +36,7 @@ def solve_split_regressions(
     remedy = "Keep fewer variables, or use a built-in estimator, which needs far less."
     memory.require(dense * p**2, f"{settings.job.name} on {p:,} variables", remedy)
     spectrum, states = warm.point or (_spectrum(sample.correlation), [None] * len(blocks))
-    whole = SplitRegressions(sample.correlation, split, lam[:, None], loss, np.arange(p))
+    whole = SplitRegressions(split, lam[:, None], sample.correlation, loss, np.arange(p))
     tasks, shared = list(zip(blocks, states, strict=True)), (whole, spectrum, tau, settings.tol)
     solved = settings.workers.map(_block, tasks, *shared, work="compiled", label="regressions")
     values, reports, states = zip(*solved, strict=True)

@@ -45,6 +45,13 @@ class Dependence(Storable, ABC):
     def folds(self, n: int, count: int, seed: int) -> list[Array]:
         """Split n rows into folds that are nearly independent of each other."""
 
+    def batches(self, n: int, most: int) -> Array:
+        """Label n rows with as many nearly independent groups as they allow, up to `most`."""
+        labels, count = np.empty(n, dtype=int), min(most, self.units(np.zeros((1, n))).size)
+        for label, rows in enumerate(self.folds(n, count, seed=0)):
+            labels[rows] = label
+        return labels
+
     @property
     @abstractmethod
     def methods(self) -> str:

@@ -136,6 +136,9 @@ class Serial(Dependence):
     def folds(self, n: int, count: int, seed: int) -> list[Array]:
         return np.array_split(np.argsort(self.slots), count)
 
+    def batches(self, n: int, most: int) -> Array:
+        return super().batches(n, int(np.clip(n // max(4 * self.reach, 1), 10, most)))
+
     def paired(self, other: "Serial", first: Origin, second: Origin) -> Dependence:
         if not (
             np.array_equal(first.kept, second.kept) and np.array_equal(self.slots, other.slots)

@@ -16,7 +16,7 @@ from scipy import optimize, special
 
 import cvxggm as cg
 from cvxggm.families.convex.solving import Point, _Fit
-from cvxggm.programs.model import Model
+from cvxggm.losses.model import Model
 from cvxggm.solvers.conic import Attempt
 from cvxggm.solvers.settings import Job, resolve
 

@@ -14,11 +14,17 @@ DATA = regression()
     ("loss", "arguments", "message"),
     [
         (lambda b, x: -squares(b, x), {}, "not convex"),
-        (lambda b, x: cp.sum(squares(b, x)), {}, "term per row"),
+        (lambda b, x: cp.sum(squares(b, DATA)), {}, "same gradient"),
+        (lambda b, x: cp.hstack([squares(b, x)] * 2), {}, "term per row"),
         (lambda b, x: squares(b, DATA), {}, "term per row"),
         (lambda b, x: cp.sum(squares(b, x)) * np.ones(len(x)), {}, "term per row"),
-        (lambda b, x: cp.abs(x[:, 0] - x[:, 1:] @ b), {}, "no usable Hessian"),
-        (lambda b, x: cp.abs(x[:, 0] - x[:, 1:] @ b) + squares(b, x) / 9, {}, "no usable Hessian"),
+        (lambda b, x: cp.norm_inf(x[:, 0] - x[:, 1:] @ b), {}, "no normal limit"),
+        (
+            lambda b, x: cp.abs(x[:, 0].round() - (x[:, 1:] > 0) @ b),
+            {},
+            "exactly on the loss's kink",
+        ),
+        (lambda b, x: cp.exp(cp.abs(x[:, 0] - x[:, 1:] @ b) / 99), {}, "no usable Hessian"),
         (lambda b, x: squares(b[:4], x[:, :5]), {"penalty": cp.norm1, "lam": 0.1}, r"θ\[4\]"),
         (lambda b, x: squares(b, x[:, [0, 1, 2, 3, 4, 4]]), {}, r"tell 'θ\[3\]', 'θ\[4\]' apart"),
         (squares, {"shape": 4}, "shape="),
@@ -28,7 +34,6 @@ DATA = regression()
         (squares, {"constraints": lambda b: [cp.norm(b) >= 1]}, "convex cvxpy constraints"),
         (squares, {"constraints": lambda b: [cp.SOC(b[0], b[1:])]}, "written with =="),
         (squares, {"constraints": lambda b: [b >= 1, b <= 0]}, "meets all of the constraints"),
-        (squares, {"solver": "native"}, "no native solver"),
         (poisson, {"solver": "HIGHS"}, "These can"),
     ],
 )
@@ -40,7 +45,7 @@ def test_what_is_refused(loss, arguments, message):
 def test_cautions():
     counts = regression(lambda rng, f: rng.poisson(np.exp(2 * f)))
     with pytest.warns(cg.InferenceWarning, match="further than one step"):
-        cg.infer_convex(counts, poisson, cp.norm1, shape=5, lam=3)
+        cg.infer_convex(counts, poisson, shape=5, constraints=lambda b: [cp.abs(b) <= 0.4])
     with pytest.warns(cg.InferenceWarning, match="5 parameters are fitted from n = 30"):
         cg.infer_convex(DATA[:30], squares, shape=5)
     with pytest.warns(cg.InferenceWarning, match="other rows are left out"):
@@ -54,9 +59,9 @@ def test_a_rare_category_draws_a_caution():
         cg.infer_convex(data, squares, shape=5)
 
 
-def test_a_kink_in_one_entry_draws_a_caution():
+def test_a_hidden_kink_in_one_entry_draws_a_caution():
     def mixed(b, rows):
-        return squares(b, rows) + cp.abs(rows[:, 0] * rows[:, 5] - b[4]) * 0.6
+        return squares(b, rows) + 60 * cp.exp(cp.abs(rows[:, 0] * rows[:, 5] - b[4]) / 100)
 
     with pytest.warns(cg.InferenceWarning, match=r"far from quadratic .* of 'θ\[4\]',"):
         cg.infer_convex(DATA, mixed, shape=5, tol=0.1)

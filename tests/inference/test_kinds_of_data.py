@@ -75,9 +75,10 @@ def test_other_estimators_tuning_pickles_and_the_bootstrap_take_every_kind(
         difference = other.partial_correlation.estimate - default.partial_correlation.estimate
         assert np.abs(difference.to_numpy()).mean() < default.partial_correlation.se.mean().mean()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(default)).table(), default.table())
-    # The largest of m statistics lies between one's quantile and Bonferroni's.
+    # The largest of m statistics lies between one's quantile and Bonferroni's, on the variances' t.
     m = len(default.table())
-    assert 2.5 < default.simultaneous(draws=200).critical_value < stats.norm.isf(0.025 / m) + 0.25
+    bonferroni = stats.t.isf(0.025 / m, getattr(sample.dependence, "dof", None) or np.inf)
+    assert 2.5 < default.simultaneous(draws=200).critical_value < bonferroni + 0.25
 
 
 @pytest.mark.parametrize("kind", ["serial", "clusters"])

@@ -60,7 +60,7 @@ def report(program, *parts):
 def likelihood(penalty):
     """At R̂ = I and λ = 1. Both penalties below have Θ̂ = I/2, with the dual I."""
     split = read_penalty(penalty, (2, 2))
-    return SplitLikelihood(np.eye(2), split, np.ones((1, 1)), np.ones(2), np.ones(2))
+    return SplitLikelihood(split, np.ones((1, 1)), np.eye(2), np.ones(2), np.ones(2))
 
 
 EYE, HALF, ZERO = np.eye(2), np.eye(2) / 2, np.zeros((2, 2))
@@ -110,7 +110,7 @@ def test_an_auxiliary_variable_must_be_stationary_and_symmetric():
 def test_the_regressions_certificate():
     # With a correlation of 0.8 and λ = 0.3, the Lasso's coefficient is 0.5.
     split, correlation = read_penalty(cp.norm1, (2,)), np.array([[1, 0.8], [0.8, 1]])
-    program = SplitRegressions(correlation, split, np.full((1, 1), 0.3), Lasso, np.array([0]))
+    program = SplitRegressions(split, np.full((1, 1), 0.3), correlation, Lasso, np.array([0]))
     assert report(program, [[0, 0.5]], [[0, 0.5]], [[0, 0.3]]).residual < 1e-15
     for gamma in (0.4, 2.0):
         found = report(program, [[0, gamma]], [[0, gamma]], [[0, 0.3]])

@@ -8,37 +8,40 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from cvxggm.arguments import check_count
+from cvxggm.arguments import check_count, listing
 from cvxggm.arrays import Array
 from cvxggm.calls import recorded
+from cvxggm.checks import approximations, profiles
 from cvxggm.checks import loss as checks
 from cvxggm.checks.fit import grid_notes
-from cvxggm.checks.profiles import Profiles
 from cvxggm.checks.rows import row_notes
 from cvxggm.data import frames, kinds
 from cvxggm.data.names import Names
 from cvxggm.data.observations import Observations
 from cvxggm.errors import InputError
-from cvxggm.estimators.nodewise import pilot_settings
 from cvxggm.estimators.solution import describe_solver
-from cvxggm.estimators.tuning import Penalty, Universal, as_rule, describe_penalty
+from cvxggm.estimators.tuning import Fixed, Penalty, Rule, Universal, as_rule, describe_penalty
 from cvxggm.families.convex import step as steps
 from cvxggm.families.convex.result import ConvexNetwork, ConvexResult
-from cvxggm.families.convex.solving import ConvexPath, fit
+from cvxggm.families.convex.second import solve_again
+from cvxggm.families.convex.solving import ConvexPath
 from cvxggm.inference.debiased import Tabulated
 from cvxggm.inference.estimates import Estimates
 from cvxggm.inference.labels import Labels
+from cvxggm.losses.expansion import Expansion, Step
+from cvxggm.losses.model import Model
 from cvxggm.moments.complete import Complete
 from cvxggm.programs import kkt
-from cvxggm.programs.expansion import Expansion, Step
-from cvxggm.programs.model import Model
+from cvxggm.runtime import blas
 from cvxggm.runtime.parallel import SERIAL
 from cvxggm.sample.sample import Sample, as_sample, of_rows
 from cvxggm.solvers.attempts import check_report, convergence_notes
-from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, Job, resolve
+from cvxggm.solvers.settings import LARGEST_INTERIOR_POINT, NATIVE, Job, resolve
+from cvxggm.variances.clustered import Clustered
 from cvxggm.variances.scores import Explicit
 
 _CONVEX = kinds.Part("infer_convex", kinds.COMPLETE)
+_GROUPS = 50  # of rows, which a whole risk leaves out in turn
 
 
 @recorded
@@ -69,7 +72,7 @@ def infer_convex(
         Observations in rows. Nothing is centred or scaled; a `Sample` gives its adjusted rows.
     loss : callable
         ``loss(parameter, rows)`` returns a convex cvxpy vector with a term for each row of the
-        NumPy array `rows`. Cross-validation passes only some of the rows.
+        NumPy array `rows`, or a scalar that is the whole risk. It is also called on some of the rows.
     penalty : callable, optional
         Returns a convex scalar. It may leave entries out, as ``lambda b: cp.norm1(b[1:])`` does.
     shape : int or pair of int
@@ -93,7 +96,8 @@ def infer_convex(
         or, with too few rows, comes from nodewise regressions.
     missing : {"error", "drop"}
     solver, serial, clusters, **options
-        As in `infer`. There is no native solver, and a column of cluster labels is not in `rows`.
+        As in `infer`. The native solver takes a smooth loss, and leaves what it cannot read to
+        cvxpy. A column of cluster labels is not in `rows`.
 
     Returns
     -------
@@ -108,47 +112,73 @@ def infer_convex(
     labels = _labels(shape, symmetric, names, sample.names)
     if penalty is None and lam is not None:
         raise InputError("lam multiplies the penalty: give penalty=, or leave lam out.")
-    sizes = tuple(map(len, labels))
-    model = Model(rows, sizes, bool(symmetric), loss, penalty, constraints, scores, hessian)
-    for some in (rows, rows[::2]):  # a loss that ignores `rows` could not hold any out
-        model.terms(model.variable(), some)
-    if not model.basis.shape[1]:
-        raise InputError("The constraints fix every entry, so there is nothing to estimate.")
-    cone = any(atom in (cp.log_det, cp.normNuc) for atom in model.declare(1.0).atoms())
-    large = cone and max(sizes) > LARGEST_INTERIOR_POINT
-    first, spare = (cp.SCS, None) if large else (cp.CLARABEL, cp.SCS)
-    job = Job("infer_convex", first, False, np.inf, spare)
-    settings = resolve(job, solver, **options)
+    sizes, named = (
+        tuple(map(len, labels)),
+        None if labels[0] == [*range(len(labels[0]))] else labels[0],
+    )
+    model = Model(rows, sizes, bool(symmetric), loss, penalty, constraints, scores, hessian, named)
+    checks.check_model(model)
+    if model.risk.whole and not scores:
+        groups = sample.dependence.batches(len(rows), _GROUPS)
+        model, sample = model.but(groups=groups), replace(sample, dependence=Clustered(groups))
     rule = as_rule(lam if lam is not None else Universal() if penalty else 0.0)
-    dependence = sample.dependence
-    with convergence_notes() as missed:
-        chosen, tuning = rule.choose(ConvexPath(model, sample, settings))
-        solved = fit(model, float(chosen), settings)
+    settings, dependence = resolve(_job(model, rule), solver, **options), sample.dependence
+    with convergence_notes() as missed, blas.threads_for(rows.size // 200):
+        chosen, tuning = rule.choose(path := ConvexPath(model, sample, settings))
+        solved = path.fit(float(chosen), settings)
         at = Expansion(model, solved.point.theta, solved.point.bias)
-        spread = at.gradients.var(axis=1).sum(), dependence.of_terms(at.gradients).sum()
-        effective_n = max(round(at.n * min(spread[0] / max(spread[1], 1e-300), 1.0)), 2)
-        step = steps.step(at, inverse, effective_n, pilot_settings(len(at.hessian), settings))
+        checks.check_density(at)
+        stepper = steps.Stepper(inverse, dependence, settings)
+        step = first = stepper(at)
         checks.check_derivatives(at, step)
-        profiles = Profiles(at, step)
-        profiles.check_minimum()
+        certified = solved.report.max() <= settings.tol
+        infinite = profiles.unbounded(at)
+        second = solve_again(at, step, float(chosen), stepper, infinite)
+        if second:
+            at, step, freed = second
+        shapes = profiles.Profiles(at, step, dependence, certified)
+        shapes.check_minimum()
         check_report(solved.report, settings)  # only now: a kink or separation explains it better
     parameters = _parameters(Labels(labels, symmetric=bool(symmetric)), sample, model, step)
+    notes = [*checks.notes(at, step, parameters.se.ravel("F")), *shapes.notes()]
+    notes += [*profiles.unbounded_notes(model.labels[infinite])]
+    parameters.se[(abs(model.basis) @ infinite).reshape(parameters.se.shape, order="F") > 0] = (
+        np.inf
+    )
     report, solver = kkt.worst([solved.report, step.report]), settings.answered(solved.repairs, 1)
     surrogate = "the inverse" if step.exact else "a nodewise inverse"
+    left_out = "left out in turn, and " * (model.groups is not None)
     facts = {
         "data": f"{at.n} observations"
         + f", {sample.dropped} incomplete rows dropped" * bool(sample.dropped),
-        "errors": f"{dependence}; {'a given inverse' if inverse else surrogate} Hessian",
+        "errors": f"{left_out}{dependence}; {'a given inverse' if inverse else surrogate} Hessian",
         "penalty": describe_penalty(chosen, tuning) if penalty else "none",
-        "solver": describe_solver(solver, report, solved.repairs),
+        "solver": describe_solver(solver, report, solved.repairs)
+        + f"; not native, since the program has {settings.unread}" * bool(settings.unread),
     }
-    notes = [*checks.notes(at, step, parameters.se.ravel("F")), *profiles.notes()]
+    if second:
+        facts["step"] = (
+            f"from a second solve, without the penalty on {listing(model.labels[freed])}"
+        )
+    notes += approximations.notes(model.risk.expression)
     notes += checks.own_inverse_notes(at, step) if inverse else ()
     notes += grid_notes(tuning, ~np.any(at.fitted()))
     notes += row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1)
     kind = ConvexNetwork if symmetric else ConvexResult
-    own = model, solved.point, (at.full_hessian, step.inverse), Estimates(parameters, SERIAL)
+    own = model, solved.point, first.inverse, Estimates(parameters, SERIAL)
     return kind(*own, (float(chosen), tuning), (solver, report), facts, notes, missed)
+
+
+def _job(model: Model, rule: Rule) -> Job:
+    tape, unread = model.risk.tape, model.unread
+    parts = [model.risk.expression, model.regulariser(model.variable())[0]] if unread else []
+    cone = any(atom in (cp.log_det, cp.normNuc) for part in parts for atom in part.atoms())
+    large = cone and max(model.shape) > LARGEST_INTERIOR_POINT
+    first, spare = (cp.SCS, None) if large else (cp.CLARABEL, cp.SCS if unread else NATIVE)
+    fits = 1 + rule.fits + 3 * (not isinstance(rule, Fixed))
+    seconds = fits * (0.02 + 2e-5 * tape.numbers + 1e-8 * tape.size**3)
+    rescue = cp.CLARABEL if seconds < 60 * fits else None
+    return Job("infer_convex", first, not unread, seconds, spare, unread=unread, rescue=rescue)
 
 
 def _rows(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Array, Sample]:
@@ -168,7 +198,7 @@ def _rows(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Array, 
 
 def _parameters(labels: Labels, sample: Sample, model: Model, step: Step) -> Tabulated:
     estimate = step.estimate.reshape(labels.shape, order="F")
-    scores = Explicit(model.basis @ step.influence, len(estimate))
+    scores = Explicit(model.full(step.influence), len(estimate))
     found = Tabulated.of(labels, sample, sample.dependence, estimate, scores)
     # An entry that an equality holds is known, up to the solver's rounding.
     found.estimate = np.where(found.se == 0, estimate.round(8), estimate)

@@ -8,20 +8,23 @@ import cvxpy as cp
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.estimators.nodewise import pilot_settings
 from cvxggm.estimators.tuning import Tuning, penalty_sentence
 from cvxggm.families.base import Network, Reported
 from cvxggm.families.convex.solving import Point, loaded
-from cvxggm.families.convex.step import step
+from cvxggm.families.convex.step import Stepper
 from cvxggm.inference.estimates import Estimates
 from cvxggm.inference.outcome import About, BaseParameters
 from cvxggm.inference.pairs import Pairs
-from cvxggm.programs.expansion import Expansion
+from cvxggm.losses import hessian as hessians
+from cvxggm.losses import maps
+from cvxggm.losses.expansion import Expansion
+from cvxggm.losses.model import Model
 from cvxggm.programs.kkt import KKTReport
-from cvxggm.programs.model import Model
 from cvxggm.report.references import PAPER, STEP
+from cvxggm.runtime import memory
 from cvxggm.runtime.parallel import SERIAL
 from cvxggm.solvers.settings import Job, resolve
+from cvxggm.variances.independent import Sandwich
 
 
 class ConvexResult(BaseParameters, Reported):
@@ -39,8 +42,8 @@ class ConvexResult(BaseParameters, Reported):
         The bias term ξ: the solved dual, with mean gradient + ξ = 0. It has the shape of θ̂.
     hessian, inverse : ndarray
         The Hessian H of the mean loss at θ̂, and the surrogate M for its inverse, such that the
-        estimate is ``theta + M @ eta``. For a matrix they are over its entries by rows, as
-        ``theta.ravel()`` and `table` have them.
+        estimate is ``theta + M @ eta``, unless the summary names a second solve. For a matrix they
+        are over its entries by rows, as ``theta.ravel()`` and `table` have them.
     lam, tuning, solver, kkt
         As in `Solution`.
     notes : tuple of str
@@ -55,7 +58,7 @@ class ConvexResult(BaseParameters, Reported):
     _model: Model
     _point: dict[str, Any]
     _lines: dict[str, str]
-    _matrices: tuple[Array, Array] | None = None  # H, and M in the free directions
+    _inverse: Any = None  # M, in the free directions
 
     _title = "Convex M-estimator"
 
@@ -63,7 +66,7 @@ class ConvexResult(BaseParameters, Reported):
         self,
         model: Model,
         point: Point,
-        matrices: tuple[Array, Array],
+        inverse: Any,
         parameters: Estimates,
         chosen: tuple[float, Tuning | None],
         solved: tuple[str, KKTReport],
@@ -71,7 +74,8 @@ class ConvexResult(BaseParameters, Reported):
         notes: Sequence[str],
         missed: Sequence[str],
     ) -> None:
-        self._model, self._point, self._matrices = model, point._asdict(), matrices
+        self._model, self._inverse = model, inverse
+        self._point = point._replace(native=None)._asdict()
         self.parameters, self.theta = parameters, point.theta.reshape(model.shape, order="F")
         (self.lam, self.tuning), (self.solver, self.kkt), self._lines = chosen, solved, facts
         super().__init__(notes, missed)
@@ -82,11 +86,13 @@ class ConvexResult(BaseParameters, Reported):
 
     @property
     def hessian(self) -> Array:
-        return self._by_rows(self._linear[0])
+        return self._by_rows(hessians.array(self._model.hessian(self.theta.ravel("F"))))
 
     @property
     def inverse(self) -> Array:
-        return self._by_rows(self._model.basis @ self._linear[1].T @ self._model.basis.T)
+        model, inverse = self._model, self._surrogate
+        memory.require(2 * self.theta.size**2, "The surrogate inverse", "Use fewer parameters.")
+        return self._by_rows(maps.dense(model.full(model.full(inverse).T)))
 
     def problem(self) -> cp.Problem:
         """Return the cvxpy problem with its values in place. Its first constraint's dual is ξ."""
@@ -95,24 +101,28 @@ class ConvexResult(BaseParameters, Reported):
     @property
     def about(self) -> About:
         penalty = ", plus a penalty" * bool(self._model.penalty)
+        again = (
+            "As one step was too short, the program was solved again without the penalty on the "
+            "clearly non-zero entries, and the step taken from there."
+        )
         methods = [
             f"We minimised the mean of a convex loss over {len(self._model.rows):,} observations"
             f"{penalty}.",
             *penalty_sentence(self.lam, self.tuning),
             f"The estimate was de-biased by one step ({STEP}; {PAPER}). Standard errors came from "
             f"the scores of the observations ({self._lines['errors']}).",
+            *[again] * ("step" in self._lines),
         ]
         return About(self._title, self._lines, methods, {"parameters": self.parameters}, {"": self})
 
     @cached_property
-    def _linear(self) -> tuple[Array, Array]:
-        """H and M. An earlier release stored neither, so for its results they are made again."""
-        if self._matrices is not None:
-            return self._matrices
+    def _surrogate(self) -> Any:
+        """M. An earlier release did not store it, so for its results it is made again."""
+        if self._inverse is not None:
+            return self._inverse
         point = Point(**self._point)
         at, job = Expansion(self._model, point.theta, point.bias), Job("", self.solver, False, 0)
-        pilot = pilot_settings(len(at.hessian), resolve(job))
-        return at.full_hessian, step(at, None, at.n, pilot).inverse
+        return Stepper(None, Sandwich(), resolve(job))(at).inverse
 
     def _by_rows(self, matrix: Array) -> Array:
         order = np.arange(self.theta.size).reshape(self.theta.shape, order="F").ravel()

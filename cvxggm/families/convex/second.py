@@ -1,0 +1,86 @@
+"""A second solve, without the penalty on the clearly non-zero entries, where one step is short."""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from cvxggm.arrays import Array
+from cvxggm.errors import InputError
+from cvxggm.families.convex.solving import fit
+from cvxggm.families.convex.step import Stepper
+from cvxggm.losses import maps
+from cvxggm.losses.expansion import Expansion, Step
+from cvxggm.losses.model import Model
+from cvxggm.runtime.matrices import linalg
+from cvxggm.solvers.conic import NoSolutionError
+
+# Both were set by simulation: see the manual's measurements.
+_CLEAR = 0.75  # of √(2 log d), for a z that the short step has left too small
+_FLATTENED = 0.9
+
+
+class Second(NamedTuple):
+    """The loss around the second solution, the step from there, and the entries that were freed."""
+
+    at: Expansion
+    step: Step
+    freed: Array
+
+
+def solve_again(
+    at: Expansion, step: Step, lam: float, stepper: Stepper, held: Array
+) -> Second | None:
+    """Return a second solve if it is needed, and is certified. It frees nothing `held`."""
+    model, se = at.model, step.influence.std(axis=1) / np.sqrt(at.n)
+    if not (at.penalised and model.penalty and stepper.own is None and _is_short(at, step, se)):
+        return None
+    z = np.abs(step.estimate[model.leading]) / se * (at.fitted() & ~held)
+    freed = z > _CLEAR * np.sqrt(2 * np.log(max(len(z), 2)))
+    if not 0 < freed.sum() <= at.total / 4 or (lifted := _lifted(model, freed)) is None:
+        return None
+    try:
+        solved = fit(lifted, lam, stepper.settings, at.theta)
+        if solved.report.max() > stepper.settings.tol:  # as when the freed entries separate
+            return None
+        again = Expansion(lifted, solved.point.theta, solved.point.bias)
+        step = stepper(again)
+    except (NoSolutionError, InputError):
+        return None
+    return Second(again, step._replace(influence=step.influence / (1 - _leverage(again))), freed)
+
+
+def _is_short(at: Expansion, step: Step, se: Array) -> bool:
+    """Whether the loss has kinks, flattens on the way, or leaves a standard error still to go.
+
+    With few rows, a whole risk always needs it: its curvature ties all of the fitted entries.
+    """
+    if at.kinked or (at.model.risk.whole and not step.exact):
+        return True
+    return step.bending < _FLATTENED or bool(np.any(np.abs(step.left) > se))
+
+
+def _lifted(model: Model, freed: Array) -> Model | None:
+    """Hide entries from the penalty. Not from one that holds constraints, which would change."""
+    penalty, kept = model.penalty, (model.full(1.0 * freed) == 0).reshape(model.shape, order="F")
+    assert penalty is not None
+    if model.but(constraints=None).regulariser(model.variable())[1]:
+        return None
+
+    def rest(parameter: Any) -> Any:
+        return penalty(cp.multiply(kept, parameter))
+
+    lifted = model.but(penalty=rest)
+    return lifted if bool(lifted.unread) == bool(model.unread) else None
+
+
+def _leverage(at: Expansion) -> Array:
+    """Return the share of its own gradient that each row has lost to the fitted entries (HC3)."""
+    model, fitted = at.model, np.flatnonzero(at.fitted())
+    if at.kinked:  # rows that the fit interpolates have their multipliers for scores
+        return np.zeros(1)
+    root = None if model.own_hessian or model.risk.whole else maps.matrix(model.root(at.theta))
+    if root is None or root.shape[0] != at.n:
+        return np.array([min(len(fitted) / at.total, 0.5)])
+    columns = linalg.orth(maps.dense(root @ model.basis[:, fitted]))
+    return np.minimum(np.sum(columns**2, axis=1), 0.5)
