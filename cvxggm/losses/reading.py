@@ -112,6 +112,8 @@ class _Reader:
                 return self.form(first).mapped(_kron(right, first.size // inner))
             case "Sum":
                 return self.form(first).mapped(maps.totals(_columns(atom)))
+            case "index" | "special_index" | "reshape" | "transpose":
+                return self.form(first).taken(np.asarray(atom.numeric([_places(first)])))
         forms = [self.form(x) for x in atom.args]
         moved = [
             Form(x.parts, np.zeros(len(x.offset))).mapped(_probed(atom, k))
@@ -214,14 +216,19 @@ def _numeric(atom: Any, values: list[Array]) -> Array:
 def _probed(atom: Any, k: int) -> Map:
     """Find what a linear atom does to one argument. Most only move its entries about."""
     size = atom.args[k].size
-    rest = [evaluate(x).ravel("F") if x.is_constant() else np.zeros(x.size) for x in atom.args]
+    rest = [
+        np.nan_to_num(evaluate(x).ravel("F"), posinf=0, neginf=0)
+        if x.is_constant()
+        else np.zeros(x.size)
+        for x in atom.args
+    ]
     origin = _numeric(atom, rest)
 
     def image(x: Array) -> Array:
-        return np.nan_to_num(_numeric(atom, [*rest[:k], x, *rest[k + 1 :]]) - origin)
+        return _numeric(atom, [*rest[:k], x, *rest[k + 1 :]]) - origin
 
-    places, trial = image(np.arange(1.0, size + 1)), np.cos(np.arange(size) ** 2.0)
-    if np.all((places % 1 == 0) & (places >= 0) & (places <= size)):
+    places, trial = image(np.arange(1.0, size + 1)), np.sqrt(np.arange(2.0, size + 2))
+    if np.all((places == np.rint(places)) & (places >= 0) & (places <= size)):
         moved = maps.gather(places.astype(int) - 1, size)
         if np.array_equal(moved @ trial, image(trial)):
             return moved

@@ -70,11 +70,8 @@ def _noise(here: Local, units: Array, level: float) -> float:
 def first_point(model: Model, start: Array | None) -> Local:
     """Return the loss at the first of some plain points that lies inside its domain."""
     size = model.risk.tape.size
-    plain = [
-        np.zeros(size),
-        np.eye(model.shape[0], model.shape[-1]).ravel("F")[:size],
-        np.ones(size),
-    ]
+    identity = [np.eye(*model.shape).ravel("F")] if len(model.shape) == 2 else []
+    plain = [np.zeros(size), *identity, np.ones(size)]
     for point in plain if start is None else [start, *plain]:
         if (
             np.isfinite((here := model.local(point)).terms).all()
