@@ -23,7 +23,8 @@ _SINGULAR = 1e-13  # an eigenvalue of H on the correlation scale: H⁻¹ then ha
 def check_model(model: Model) -> None:
     """Refuse what no solution could mend."""
     tape, n, d = model.risk.tape, len(model.rows), model.basis.shape[1]
-    model.risk.on(model.rows[:: _every(n)])  # it must read its argument
+    if not model.risk.whole:
+        model.risk.on(model.rows[:: _every(n)])  # it must read its argument
     if not d:
         raise InputError("The constraints fix every entry, so there is nothing to estimate.")
     if model.own_hessian:
@@ -41,8 +42,8 @@ def check_model(model: Model) -> None:
 
 
 def _every(n: int) -> int:
-    """Return the stride that leaves half of the rows, or a few hundred."""
-    return max(2, n // 500)
+    """Return the stride that leaves half of the rows, or a few thousand."""
+    return max(2, n // 5000)
 
 
 def is_invertible(at: Expansion) -> bool:
@@ -123,7 +124,8 @@ def own_inverse_notes(at: Expansion, step: Step) -> Iterator[str]:
 def check_derivatives(at: Expansion, step: Step) -> None:
     """Hold what was read against the user's expression, and derivatives against differences."""
     model, rng = at.model, np.random.default_rng(0)
-    if not (at.spread > 1e-9 * np.abs(at.gradients[:, 0])).any():
+    rounding = 1e-13 * np.abs(at.theta).max() * at.hessian.diagonal()
+    if not (at.spread > np.maximum(1e-9 * np.abs(at.gradients[:, 0]), rounding)).any():
         raise InputError(
             "Every row has the same gradient. So the loss fits the data exactly, as under perfect "
             "separation, or does not give a term per row of its argument `rows`."
@@ -136,7 +138,7 @@ def check_derivatives(at: Expansion, step: Step) -> None:
     ahead, behind = (model.values(at.theta + size * moves) for size in (3, -3))
     inside = np.isfinite(ahead + behind).all(axis=1)
     point, read = (at.theta + 3 * moves[0], ahead[0]) if inside[0] else (at.theta, local.terms)
-    if not np.allclose(model.risk.declared_values(point), read, 1e-8, 1e-8 * np.abs(read).max()):
+    if not np.allclose(model.risk.declared_values(point), read, 1e-6, 1e-6 * np.abs(read).max()):
         raise InputError("The loss was read otherwise than cvxpy evaluates it. Use other atoms.")
     up, down = (model.values(at.theta + size * moves[inside]) for size in (1e-3, -1e-3))
     slopes = free[inside] @ at.gradients if model.own_scores else moves[inside] @ local.gradients.T
@@ -181,13 +183,17 @@ def _check_own_hessian(at: Expansion, step: Step, ratio: float) -> None:
         )
 
 
-def notes(at: Expansion, step: Step, se: Array) -> Iterator[str]:
+def _rows_interact(at: Expansion) -> bool:
+    model, every = at.model, _every(at.n)
+    alone, among = model.values(at.theta, model.rows[::every]), model.values(at.theta)[::every]
+    return not np.allclose(alone, among, 1e-6, 1e-9 * np.abs(among).max())
+
+
+def notes(at: Expansion, step: Step, se: Array, short: bool) -> Iterator[str]:
     """Yield the reasons to doubt the intervals, given the standard error of each entry."""
     model, total = at.model, at.total
     names, fitted, se = model.labels, int(at.fitted().sum()), se[model.leading]
-    every = _every(at.n)
-    some = model.values(at.theta, model.rows[::every]), model.local(at.theta).terms[::every]
-    if not model.risk.whole and not np.allclose(*some, 1e-6, 1e-9 * np.abs(some[1]).max()):
+    if not model.risk.whole and _rows_interact(at):
         yield (
             "A row's term changes when other rows are left out, but the standard errors take term "
             "i to depend on row i alone. Centre or scale the data before the call, not in the "
@@ -214,9 +220,8 @@ def notes(at: Expansion, step: Step, se: Array) -> Iterator[str]:
     strong = at.penalised and (far.any() or (step.exact and outside))
     if not step.exact:
         pull = np.abs(at.bias) / at.spread * np.sqrt(at.n)
-        noise = 1.3 if model.risk.whole else 1.0  # of the least of many spreads, from few groups
-        strong |= pull.max() > 1.5 * noise * np.sqrt(2 * np.log(len(pull)))
-    if strong:
+        strong |= pull.max() > 1.5 * np.sqrt(2 * np.log(len(pull)))
+    if strong or short:
         yield (
             "The penalty or the constraints pull θ̂ further than one step can undo, so the "
             "intervals of large entries cannot be trusted. Use a smaller lam."

@@ -14,7 +14,7 @@ from cvxggm.runtime.parallel import column_blocks
 from cvxggm.variances.independent import Dependence
 
 _FEWEST_ROWS = 5  # a mean of five normal values, with its sandwich error, covers 85%
-_MANY_ROWS = 100  # with so many, a smooth loss is a parabola over two standard errors
+_MANY = 100  # with so many rows, a smooth loss is a parabola over two standard errors
 
 
 class Profiles:
@@ -23,34 +23,43 @@ class Profiles:
     def __init__(self, at: Expansion, step: Step, dependence: Dependence, certified: bool) -> None:
         model, d = at.model, len(at.bias)
         self.names, self.exact = model.labels, step.exact
-        self.units = "rows" if dependence.independent else "clusters or stretches of rows"
+        self.dependence, self.n = dependence, at.n
         self.falling, self.few, self.uneven = np.zeros((3, d), dtype=bool)
         se = step.influence.std(axis=1) / np.sqrt(at.n)
         moves = step.inverse * (2 * se / step.inverse.diagonal())
         moves = sparse.csc_array(moves) if sparse.issparse(moves) else moves
-        root = None if model.own_hessian else maps.matrix(model.root(at.theta))
-        plain = certified and dependence.independent and not model.risk.tape.unread
-        centre = model.local(at.theta).terms
+        tape, centre = model.risk.tape, model.local(at.theta).terms
+        by_root = not model.own_hessian and not any(x.rule.unread for x in tape.pieces.values())
+        root = maps.matrix(model.root(at.theta)) if by_root else None
         for block in column_blocks(d, max(2**19 // max(at.n, d), 16)):
             if root is not None:
-                rows = _count(maps.dense(root @ model.full(moves[:, block])).T ** 2)
-                self.few[block] = rows < _FEWEST_ROWS
-                if not len(block := block[rows < _MANY_ROWS] if plain else block):
+                bends = maps.dense(root @ model.full(moves[:, block])).T ** 2
+                # A risk may see the rows only through a few of their moments.
+                self.few[block] = self._are_few(bends) & (bends.shape[1] >= at.n)
+                if certified and not tape.kinks and not len(block := block[_count(bends) < _MANY]):
                     continue
             shifts = maps.dense(model.full(moves[:, block])).T
             up, down = (model.values(at.theta + k * shifts) - centre for k in (1, -1))
             tilt, inside = at.bias @ moves[:, block], np.isfinite(up + down).all(axis=1)
             self.falling[block] = np.minimum(up.mean(axis=1) + tilt, down.mean(axis=1) - tilt) <= 0
-            if at.kinked:
-                continue
             block, bends = block[inside], (up + down)[inside]
-            if len(block) and not model.risk.whole:
-                # Such rows are fitted closely, so their own gradients do not give them away.
-                enough = min(_FEWEST_ROWS, dependence.units(bends[:1]).size / 4)
-                self.few[block] = _count(bends) < _FEWEST_ROWS
-                self.few[block] |= _count(dependence.units(bends)) < enough
+            if at.kinked or not len(block):
+                continue
+            if not model.risk.whole:
+                self.few[block] = self._are_few(bends)
             ratio = bends.mean(axis=1) / hessian.squared_lengths(at.hessian, moves[:, block])
-            self.uneven[block] = ((ratio < 1 / 2) | (ratio > 2)) & (root is not None)
+            self.uneven[block] = ((ratio < 1 / 2) | (ratio > 2)) & (not model.own_hessian)
+
+    def _are_few(self, bends: Array) -> Array:
+        """Mark the entries whose curvature lies in a handful of rows, or of independent parts.
+
+        Those are fitted closely, so their own gradients do not give them away.
+        """
+        few = _count(bends) < _FEWEST_ROWS
+        if self.dependence.independent or bends.shape[1] % self.n:
+            return few
+        parts = self.dependence.units(bends.reshape(len(bends), -1, self.n).sum(axis=1))
+        return few | (_count(parts) < min(_FEWEST_ROWS, parts.shape[1] / 4))
 
     def check_minimum(self) -> None:
         """Refuse a θ̂ from which the loss still falls, once the penalty's pull is counted."""
@@ -64,9 +73,10 @@ class Profiles:
 
     def notes(self) -> Iterator[str]:
         """Yield a note for entries that few rows determine, and for those with no one curvature."""
+        units = "rows" if self.dependence.independent else "rows or clusters"
         if self.few.any():
             yield (
-                f"A handful of {self.units} determine {listing(self.names[self.few])}, so those "
+                f"A handful of {units} determine {listing(self.names[self.few])}, so those "
                 f"standard errors may be far too small. Look for rare categories or extreme "
                 f"values, and merge or transform them."
             )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cvxggm.arrays import Array
 from cvxggm.data.kinds import OUTDATED
+from cvxggm.errors import InputError
 from cvxggm.inference.blocks import gather
 from cvxggm.inference.labels import Labels
 from cvxggm.inference.laws import Entries
@@ -99,6 +100,10 @@ class Debiased(Storable, ABC):
         """Return the entries' correlations, scaled by their own standard errors."""
         covariance = self.unscaled_covariance(first, second)
         spread, se = np.sqrt(np.diag(covariance).clip(0)), self.listed(first, second)["se"]
+        if np.isinf(se).any():
+            raise InputError(
+                "An entry with an infinite standard error has no covariance. Name only the others."
+            )
         unit = np.divide(se, spread, out=np.zeros_like(se), where=spread > 0)
         covariance = (covariance + covariance.T) / 2 * np.outer(unit, unit)
         np.fill_diagonal(covariance, se**2)

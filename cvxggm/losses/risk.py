@@ -25,6 +25,7 @@ class Risk:
         self.expression = _checked(call("loss(parameter, rows)", loss, variable, rows), self)
         self.whole = self.expression.size == 1 < len(rows)
         self._last: Local | None = None
+        self._power: float | None = None
         self._without: dict[int, Risk] = {}
 
     @cached_property
@@ -55,17 +56,25 @@ class Risk:
             return evaluate(self.expression).ravel("F")
 
     def jackknife(self, point: Array, groups: Array) -> Array:
-        """Return a stand-in for each row's gradient: the mean in its group, by leaving that out."""
+        """Return stand-ins for the rows' gradients, from leaving out each group of rows.
+
+        A group's first row carries its whole deviation, so that they also vary as rows would.
+        """
         here, share = self.at(point), 1 - np.bincount(groups) / len(groups)
-        move = self._move(here)
+        # A risk may grow as a power of the number of rows, as a sum does. Its curvature tells.
+        move = self._move(here) if self._power is None else None
         found = [(x.at(point).gradient, _bend(x, point, move)) for x in self._leaving_out(groups)]
         gradients, bends = map(np.array, zip(*found, strict=True))
-        # A risk may grow as a power of the number of rows, as a sum does.
-        power = np.log(bends.mean() / _bend(self, point, move)) / np.log(share.mean())
-        power = round(2 * power) / 2 if np.isfinite(power) else 0
-        changes = (here.gradient - gradients / share[:, None] ** power).T * share / (1 - share)
-        scores = changes[:, groups]
-        return scores - scores.mean(axis=1, keepdims=True) + here.gradient[:, None]
+        if self._power is None:
+            with np.errstate(all="ignore"):
+                power = np.log(bends.mean() / _bend(self, point, move)) / np.log(share.mean())
+            self._power = round(2 * power) / 2 if np.isfinite(power) else 0.0
+        gradients = gradients / share[:, None] ** self._power
+        changes = (here.gradient - gradients).T * share / (1 - share)
+        sizes, scores = np.bincount(groups), np.tile(here.gradient[:, None], len(groups))
+        changes -= np.average(changes, axis=1, weights=sizes)[:, None]
+        scores[:, np.unique(groups, return_index=True)[1]] += changes * sizes
+        return scores
 
     def _move(self, here: Local) -> Array:
         """Return a step that changes the risk's slope by about a standard error."""
@@ -83,7 +92,9 @@ class Risk:
             rest._last = None
 
 
-def _bend(risk: Risk, point: Array, move: Array) -> float:
+def _bend(risk: Risk, point: Array, move: Array | None) -> float:
+    if move is None:
+        return np.nan
     with np.errstate(invalid="ignore"):
         return float(np.diff(risk.values(point + np.outer([-1, 0, 1], move)).mean(axis=1), 2)[0])
 

@@ -16,6 +16,7 @@ from cvxggm.arrays import Array
 from cvxggm.losses import maps
 from cvxggm.losses.maps import Map
 
+_MANY = 20  # entries of a norm, which then are the rows' residuals and not one row's
 _QUARTILE = special.ndtri(0.75)
 
 
@@ -184,3 +185,11 @@ class Euclidean(Reduction):
         length = np.linalg.norm(columns, axis=0)
         inverse = 1 / np.where(length > 0, length, np.inf)
         return columns * inverse, inverse, columns * inverse
+
+    def root(self, z: list[Array], weights: Array, inner: list[Map], averaged: bool) -> Map:
+        # The norm of all residuals is flat along them, and at the truth no parameter moves it that
+        # way. With few rows, the chance correlations that seem to do so would lengthen the step.
+        if averaged and len(weights) == 1 and _MANY <= len(z[0]) < 2 * inner[0].shape[-1]:
+            size = np.sqrt(np.abs(weights) * self.parts(z[0][self.index])[1])
+            return maps.product(np.repeat(size, len(z[0])), inner[0])
+        return super().root(z, weights, inner, averaged)

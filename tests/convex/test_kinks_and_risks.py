@@ -7,7 +7,16 @@ import pytest
 import statsmodels.api as sm
 from convex import binary, designs, one
 from convex import regression as drawn
-from losses import cox, hinge, logistic, quantile, regression, root_mean_square, squares
+from losses import (
+    cox,
+    hinge,
+    logistic,
+    quantile,
+    regression,
+    root_mean_square,
+    squares,
+    two_samples,
+)
 from scipy import stats
 
 import cvxggm as cg
@@ -91,6 +100,23 @@ def test_a_total_of_terms_has_their_clustered_errors(total):
         for loss in (squares, lambda b, x: total(squares(b, x)))
     )
     pd.testing.assert_frame_equal(whole.table(), rows.table(), atol=1e-6)
+
+
+def test_paired_risks_are_compared_group_by_group():
+    first = regression()
+    second = first + np.outer(np.random.default_rng(1).normal(size=300), [0.1, 0, 0, 0, 0, 0])
+    fits = (cg.infer_convex(x, root_mean_square, shape=5) for x in (first, second))
+    # They differ by a regression of noise with a standard deviation of 0.1.
+    se = cg.compare(*fits, paired=True).table()["se"]
+    assert se.mean() == pytest.approx(0.1 / 300**0.5, rel=0.2)
+
+
+def test_two_samples_whose_rows_alternate():
+    x = np.random.default_rng(0).normal(size=(200, 2))
+    fit = cg.infer_convex(np.c_[np.arange(200) % 2, x], two_samples, shape=2)
+    spread = sum(np.cov(x[k::2].T, ddof=0) for k in (0, 1))
+    expected = np.linalg.solve(spread, x[1::2].mean(axis=0) - x[::2].mean(axis=0))
+    np.testing.assert_allclose(fit.parameters.estimate, expected, atol=1e-6)
 
 
 def test_the_square_root_loss_has_the_errors_of_least_squares():

@@ -134,7 +134,7 @@ def test_auto_goes_native_on_larger_data():
 
 
 def test_a_wide_fit_holds_no_square_matrix():
-    x = np.random.default_rng(0).normal(size=(30, 3001))
+    x = np.random.default_rng(0).normal(size=(80, 3001))
     x[:, 0] += 2 * x[:, 1]
     cg.infer_convex(x[:, :1100], squares, cp.norm1, shape=1099)  # loads the kernels
     tracemalloc.start()

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from losses import logistic, poisson, regression, squares
+from losses import logistic, poisson, quantile, regression, root_mean_square, squares
 
 import cvxggm as cg
 from cvxggm.losses import rules
@@ -200,17 +200,20 @@ def test_an_entry_that_only_the_penalty_keeps_finite(coded):
         fit = cg.infer_convex(data, logistic, lambda b: cp.norm1(b[1:]), shape=3, names=names)
     assert any("keeps 'marker' finite" in str(x.message) for x in caught)
     assert np.isinf(fit.table().loc["marker", "upper"]) and fit.table().loc["age", "upper"] < 1
+    with pytest.raises(cg.InputError, match="infinite standard error"):
+        fit.parameters.apply(np.exp, ["marker"])
     with pytest.raises(cg.InputError, match="'marker'"):
         cg.infer_convex(data, logistic, shape=3, names=names)
 
 
-def test_one_treated_cluster():
+@pytest.mark.parametrize("loss", [squares, quantile(0.5), root_mean_square])
+def test_one_treated_cluster(loss):
     rng, state = np.random.default_rng(0), np.arange(600) // 20
     data = np.c_[rng.normal(size=600) + rng.normal(size=30)[state], np.ones(600), state == 0]
-    with pytest.warns(cg.InferenceWarning, match="clusters .* determine 'treated',"):
-        cg.infer_convex(data, squares, shape=2, names=["one", "treated"], clusters=state)
+    with pytest.warns(cg.InferenceWarning, match="clusters determine 'treated',"):
+        cg.infer_convex(data, loss, shape=2, names=["one", "treated"], clusters=state)
     data[:, 2] = state % 2
-    assert not cg.infer_convex(data, squares, shape=2, clusters=state).notes
+    assert not cg.infer_convex(data, loss, shape=2, clusters=state).notes
 
 
 @pytest.mark.parametrize(

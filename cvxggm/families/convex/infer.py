@@ -72,7 +72,7 @@ def infer_convex(
         Observations in rows. Nothing is centred or scaled; a `Sample` gives its adjusted rows.
     loss : callable
         ``loss(parameter, rows)`` returns a convex cvxpy vector with a term for each row of the
-        NumPy array `rows`, or a scalar that is the whole risk. It is also called on some of the rows.
+        NumPy array `rows`, or a scalar that is the whole risk. It may get only some of the rows.
     penalty : callable, optional
         Returns a convex scalar. It may leave entries out, as ``lambda b: cp.norm1(b[1:])`` does.
     shape : int or pair of int
@@ -112,61 +112,62 @@ def infer_convex(
     labels = _labels(shape, symmetric, names, sample.names)
     if penalty is None and lam is not None:
         raise InputError("lam multiplies the penalty: give penalty=, or leave lam out.")
-    sizes, named = (
-        tuple(map(len, labels)),
-        None if labels[0] == [*range(len(labels[0]))] else labels[0],
-    )
-    model = Model(rows, sizes, bool(symmetric), loss, penalty, constraints, scores, hessian, named)
+    sizes, numbered = tuple(map(len, labels)), labels[0] == [*range(len(labels[0]))]
+    functions = loss, penalty, constraints, scores, hessian
+    model = Model(rows, sizes, bool(symmetric), *functions, None if numbered else labels[0])
     checks.check_model(model)
     if model.risk.whole and not scores:
-        groups = sample.dependence.batches(len(rows), _GROUPS)
-        model, sample = model.but(groups=groups), replace(sample, dependence=Clustered(groups))
+        model, sample = _grouped(model, sample)
     rule = as_rule(lam if lam is not None else Universal() if penalty else 0.0)
     settings, dependence = resolve(_job(model, rule), solver, **options), sample.dependence
-    with convergence_notes() as missed, blas.threads_for(rows.size // 200):
+    stepper = steps.Stepper(inverse, dependence, settings)
+    with convergence_notes() as missed, blas.threads_for(model.risk.tape.size):
         chosen, tuning = rule.choose(path := ConvexPath(model, sample, settings))
         solved = path.fit(float(chosen), settings)
         at = Expansion(model, solved.point.theta, solved.point.bias)
         checks.check_density(at)
-        stepper = steps.Stepper(inverse, dependence, settings)
-        step = first = stepper(at)
-        checks.check_derivatives(at, step)
-        certified = solved.report.max() <= settings.tol
+        checks.check_derivatives(at, first := stepper(at))
         infinite = profiles.unbounded(at)
-        second = solve_again(at, step, float(chosen), stepper, infinite)
-        if second:
-            at, step, freed = second
-        shapes = profiles.Profiles(at, step, dependence, certified)
+        at, step, freed, doubts = solve_again(at, first, float(chosen), stepper, infinite)
+        shapes = profiles.Profiles(at, step, dependence, solved.report.max() <= settings.tol)
         shapes.check_minimum()
         check_report(solved.report, settings)  # only now: a kink or separation explains it better
-    parameters = _parameters(Labels(labels, symmetric=bool(symmetric)), sample, model, step)
-    notes = [*checks.notes(at, step, parameters.se.ravel("F")), *shapes.notes()]
-    notes += [*profiles.unbounded_notes(model.labels[infinite])]
-    parameters.se[(abs(model.basis) @ infinite).reshape(parameters.se.shape, order="F") > 0] = (
-        np.inf
-    )
+    parameters = _parameters(Labels(labels, symmetric=bool(symmetric)), sample, at, step, infinite)
     report, solver = kkt.worst([solved.report, step.report]), settings.answered(solved.repairs, 1)
-    surrogate = "the inverse" if step.exact else "a nodewise inverse"
-    left_out = "left out in turn, and " * (model.groups is not None)
+    surrogate = "a given" if inverse else "the" if step.exact else "a nodewise"
     facts = {
         "data": f"{at.n} observations"
         + f", {sample.dropped} incomplete rows dropped" * bool(sample.dropped),
-        "errors": f"{left_out}{dependence}; {'a given inverse' if inverse else surrogate} Hessian",
+        "errors": "left out in turn, and " * (model.groups is not None)
+        + f"{dependence}; {surrogate} inverse Hessian",
         "penalty": describe_penalty(chosen, tuning) if penalty else "none",
         "solver": describe_solver(solver, report, solved.repairs)
         + f"; not native, since the program has {settings.unread}" * bool(settings.unread),
     }
-    if second:
-        facts["step"] = (
-            f"from a second solve, without the penalty on {listing(model.labels[freed])}"
-        )
-    notes += approximations.notes(model.risk.expression)
-    notes += checks.own_inverse_notes(at, step) if inverse else ()
-    notes += grid_notes(tuning, ~np.any(at.fitted()))
-    notes += row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1)
+    if len(freed):
+        facts["step"] = f"from a second solve, without the penalty on {listing(freed)}"
+    notes = [
+        *(checks.notes(at, step, parameters.se.ravel("F"), doubts)),
+        *shapes.notes(),
+        *profiles.unbounded_notes(model.labels[infinite]),
+        *approximations.notes(model.risk.expression),
+        *(checks.own_inverse_notes(at, step) if inverse else ()),
+        *grid_notes(tuning, ~np.any(at.fitted())),
+        *row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1),
+    ]
     kind = ConvexNetwork if symmetric else ConvexResult
     own = model, solved.point, first.inverse, Estimates(parameters, SERIAL)
     return kind(*own, (float(chosen), tuning), (solver, report), facts, notes, missed)
+
+
+def _grouped(model: Model, sample: Sample) -> tuple[Model, Sample]:
+    """Give a whole risk its groups of rows, which from here on are the clusters."""
+    groups, record = sample.dependence.batches(len(model.rows), _GROUPS), sample.record
+    if record.origin is not None:
+        clusters = np.full(len(record.origin.kept), -1)
+        clusters[record.origin.kept] = groups
+        record = replace(record, origin=replace(record.origin, clusters=clusters))
+    return model.but(groups=groups), replace(sample, dependence=Clustered(groups), record=record)
 
 
 def _job(model: Model, rule: Rule) -> Job:
@@ -196,10 +197,15 @@ def _rows(data: Any, missing: str, serial: bool, clusters: Any) -> tuple[Array, 
     return seen.values, of_rows(seen, moments, serial, declared)
 
 
-def _parameters(labels: Labels, sample: Sample, model: Model, step: Step) -> Tabulated:
-    estimate = step.estimate.reshape(labels.shape, order="F")
-    scores = Explicit(model.full(step.influence), len(estimate))
+def _parameters(
+    labels: Labels, sample: Sample, at: Expansion, step: Step, infinite: Array
+) -> Tabulated:
+    estimate, influence = step.estimate.reshape(labels.shape, order="F"), step.influence
+    if (groups := at.model.groups) is not None:  # its rows share a group's influence
+        influence = (sample.dependence.units(influence) / np.bincount(groups))[:, groups]
+    scores = Explicit(at.model.full(influence), len(estimate))
     found = Tabulated.of(labels, sample, sample.dependence, estimate, scores)
+    found.se[at.model.full(1.0 * infinite).reshape(found.se.shape, order="F") != 0] = np.inf
     # An entry that an equality holds is known, up to the solver's rounding.
     found.estimate = np.where(found.se == 0, estimate.round(8), estimate)
     return found

@@ -1,5 +1,7 @@
 """A second solve, without the penalty on the clearly non-zero entries, where one step is short."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -21,33 +23,31 @@ _FLATTENED = 0.9
 
 
 class Second(NamedTuple):
-    """The loss around the second solution, the step from there, and the entries that were freed."""
+    """The loss around the last solution, and the step from there."""
 
     at: Expansion
     step: Step
-    freed: Array
+    freed: Sequence[str] = ()  # the entries from which the penalty was lifted
+    short: bool = False  # whether a second solve was needed, and could not be had
 
 
-def solve_again(
-    at: Expansion, step: Step, lam: float, stepper: Stepper, held: Array
-) -> Second | None:
-    """Return a second solve if it is needed, and is certified. It frees nothing `held`."""
+def solve_again(at: Expansion, step: Step, lam: float, stepper: Stepper, held: Array) -> Second:
+    """Make a second solve if it is needed, and keep it if certified. It frees nothing `held`."""
     model, se = at.model, step.influence.std(axis=1) / np.sqrt(at.n)
     if not (at.penalised and model.penalty and stepper.own is None and _is_short(at, step, se)):
-        return None
+        return Second(at, step)
     z = np.abs(step.estimate[model.leading]) / se * (at.fitted() & ~held)
-    freed = z > _CLEAR * np.sqrt(2 * np.log(max(len(z), 2)))
-    if not 0 < freed.sum() <= at.total / 4 or (lifted := _lifted(model, freed)) is None:
-        return None
-    try:
-        solved = fit(lifted, lam, stepper.settings, at.theta)
-        if solved.report.max() > stepper.settings.tol:  # as when the freed entries separate
-            return None
-        again = Expansion(lifted, solved.point.theta, solved.point.bias)
-        step = stepper(again)
-    except (NoSolutionError, InputError):
-        return None
-    return Second(again, step._replace(influence=step.influence / (1 - _leverage(again))), freed)
+    if not (freed := z > _CLEAR * np.sqrt(2 * np.log(max(len(z), 2)))).any():
+        return Second(at, step)
+    with suppress(NoSolutionError, InputError):  # as when the freed entries separate the rows
+        if freed.sum() <= at.total / 4 and (lifted := _lifted(model, freed)):
+            solved = fit(lifted, lam, stepper.settings, at.theta)
+            if solved.report.max() <= stepper.settings.tol:
+                again = Expansion(lifted, solved.point.theta, solved.point.bias)
+                last = stepper(again)
+                last = last._replace(influence=last.influence / (1 - _leverage(again)))
+                return Second(again, last, model.labels[freed].tolist())
+    return Second(at, step, short=not step.exact)
 
 
 def _is_short(at: Expansion, step: Step, se: Array) -> bool:
