@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from losses import logistic, poisson, regression, squares
+from losses import logistic, poisson, quantile, regression, squares
 
 import cvxggm as cg
 
@@ -48,6 +48,8 @@ def test_cautions():
         cg.infer_convex(counts, poisson, shape=5, constraints=lambda b: [cp.abs(b) <= 0.4])
     with pytest.warns(cg.InferenceWarning, match="5 parameters are fitted from n = 30"):
         cg.infer_convex(DATA[:30], squares, shape=5)
+    with pytest.warns(cg.InferenceWarning, match="on or beyond the loss's kink"):
+        cg.infer_convex(DATA, quantile(0.97), shape=5)
     with pytest.warns(cg.InferenceWarning, match="other rows are left out"):
         cg.infer_convex(DATA, lambda b, x: squares(b, x / np.abs(x).mean(axis=0)), shape=5)
 
