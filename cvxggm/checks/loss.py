@@ -59,7 +59,8 @@ def is_invertible(at: Expansion) -> bool:
         return False
     alike = "the entries"
     if not isinstance(at.hessian, hessians.Wide):
-        values, vectors = linalg.eigh(at.hessian / np.outer(np.sqrt(diagonal), np.sqrt(diagonal)))
+        scaled = at.hessian / np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+        values, vectors = linalg.eigh(scaled, subset_by_index=(0, 0))
         if values[0] > _SINGULAR:
             return True
         alike = listing(names[np.abs(vectors[:, 0]) > 1e-4])
@@ -142,6 +143,7 @@ def check_derivatives(at: Expansion, step: Step) -> None:
         raise InputError("The loss was read otherwise than cvxpy evaluates it. Use other atoms.")
     up, down = (model.values(at.theta + size * moves[inside]) for size in (1e-3, -1e-3))
     slopes = free[inside] @ at.gradients if model.own_scores else moves[inside] @ local.gradients.T
+    slopes = slopes.mean(axis=1, keepdims=True) if model.risk.whole else slopes
     usual = np.abs(free[inside] @ at.gradients).mean(axis=1, keepdims=True)
     wrong = np.abs((up - down) / 2e-3 - slopes) > 0.01 * usual + 1e-11 * np.abs(up)
     if (wrong.mean(axis=1) > 0.4).any():

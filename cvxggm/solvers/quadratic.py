@@ -43,9 +43,22 @@ class Quadratic:
 
     def minimiser(self, split: Split, lam: float, last: Point | None, tol: float) -> Point:
         """Return the solved variables, to within `tol` in the metric of H."""
-        if self.symmetry is None and (term := _weighted_lasso(split)):
+        term = _weighted_lasso(split)
+        if term and self.symmetry is None:
             return self._entrywise(term, lam)
+        if term and np.all(_unbounded(term)) and _is_symmetric(term, split):
+            return self._folded(term, lam)
         return self._by_admm(split, lam, last, tol)
+
+    def _folded(self, term: Entrywise, lam: float) -> Point:
+        """Solve the same Lasso with one entry for each pair that symmetry ties."""
+        span, ones = self.symmetry, np.ones(len(self.theta))
+        assert span is not None
+        vectors = self.theta @ span, self.gradient @ span, self.root @ span
+        half = Quadratic(*vectors, self.damping, self.units[: span.shape[1]], None)
+        weights = (ones * term.absolute) @ span, (ones * term.linear) @ span
+        point = half._entrywise(Entrywise(*weights, (ones * term.square) @ span**2), lam)
+        return Point(*((span @ x[0, 0])[None, None] for x in point))
 
     def _entrywise(self, term: Entrywise, lam: float) -> Point:
         """Solve a weighted Lasso on a working set, which the next step revises."""
@@ -142,6 +155,11 @@ def _weighted_lasso(split: Split) -> Entrywise | None:
     if others or terms[1:] or mix != (1.0,) or np.any(shift) or not isinstance(terms[0], Entrywise):
         return None
     return terms[0] if np.all(_unbounded(terms[0]) | (terms[0].lower == terms[0].upper)) else None
+
+
+def _is_symmetric(term: Entrywise, split: Split) -> bool:
+    weights = (np.broadcast_to(x, split.variables[0].size) for x in vars(term).values())
+    return all(np.array_equal(x, split.transposed(x)) for x in weights)
 
 
 def _unbounded(term: Entrywise) -> Array:

@@ -11,6 +11,7 @@ from losses import (
     cox,
     hinge,
     logistic,
+    poisson,
     quantile,
     regression,
     root_mean_square,
@@ -18,8 +19,10 @@ from losses import (
     two_samples,
 )
 from scipy import stats
+from statsmodels.regression.quantile_regression import hall_sheather
 
 import cvxggm as cg
+from cvxggm.losses import kinks
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 
@@ -45,6 +48,12 @@ def test_quantile_errors_against_their_closed_form(tau):
     noise = np.sqrt(1 + 0.4**2)  # with the predictor that was left out
     expected = noise * np.sqrt(tau * (1 - tau) / 4000) / stats.norm.pdf(stats.norm.ppf(tau))
     assert fit.parameters.se.iloc[0] == pytest.approx(expected, rel=0.2 if tau < 0.5 else 0.1)
+
+
+@pytest.mark.parametrize("tau", [0.1, 0.5, 0.8])
+def test_the_window_is_hall_and_sheathers(tau):
+    gap = np.linspace(0, 1, 2000) - tau
+    assert kinks.window(gap) == pytest.approx(2 * 2000 * hall_sheather(2000, tau), abs=2)
 
 
 def test_every_spelling_of_a_quantile_gives_one_answer():
@@ -137,6 +146,23 @@ def test_a_second_solve_is_named_and_leaves_the_program_as_declared():
     assert (
         "second solve" not in cg.infer_convex(data[:, :11], **arguments | {"shape": 10}).summary()
     )
+
+
+def test_a_second_solve_that_frees_every_entry_is_the_plain_fit_with_hc3_errors():
+    data = regression(lambda rng, f: rng.poisson(np.exp(2 * f)))[:, :4]
+    fit = cg.infer_convex(data, poisson, cp.norm1, shape=3, lam=2.5)
+    peer = sm.GLM(data[:, 0], data[:, 1:], sm.families.Poisson()).fit()
+    scores = peer.model.score_obs(peer.params) / (1 - peer.get_hat_matrix_diag())[:, None]
+    np.testing.assert_allclose(fit.parameters.estimate, peer.params, atol=1e-5)
+    expected = (scores @ peer.cov_params()).std(axis=0) * np.sqrt(300)
+    np.testing.assert_allclose(fit.parameters.se, expected, rtol=1e-4)
+
+
+def test_with_few_rows_a_norm_of_residuals_curves_as_their_squares_do():
+    data = np.random.default_rng(0).normal(size=(40, 61))
+    fit = cg.infer_convex(data, root_mean_square, cp.norm1, shape=60, lam=0.3)
+    x, noise = data[:, 1:], np.sqrt(np.mean((data[:, 0] - data[:, 1:] @ fit.theta) ** 2))
+    np.testing.assert_allclose(fit.hessian, x.T @ x / 40 / noise, atol=1e-9)
 
 
 @pytest.mark.slow

@@ -106,6 +106,14 @@ def test_more_parameters_than_rows(penalty):
     assert_same(x, squares, penalty=penalty, shape=160, lam=0.4)
 
 
+def test_a_path_ends_where_the_square_root_lasso_interpolates():
+    x = np.random.default_rng(0).normal(size=(24, 41))
+    x[:, 0] += 2 * x[:, 1]
+    rule = cg.CrossValidation(2, grid=[0.7, 0.45, 0.3, 0.02, 0.01])
+    fit = cg.infer_convex(x, root, cp.norm1, shape=40, lam=rule, solver="native")
+    assert np.isinf(np.ravel(fit.tuning.scores)[-1]) and fit.lam >= 0.3
+
+
 def test_cross_validation_gives_the_same_curve():
     loss, data = LOSSES["logistic"]
     rule = cg.CrossValidation(3, grid=[0.2, 0.05, 0.01])

@@ -156,7 +156,8 @@ def infer_convex(
         *row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1),
     ]
     kind = ConvexNetwork if symmetric else ConvexResult
-    own = model, solved.point, first.inverse, Estimates(parameters, SERIAL)
+    # A plain copy of the model, so that the result does not hold all that was read from it.
+    own = replace(model), solved.point, first.inverse, Estimates(parameters, SERIAL)
     return kind(*own, (float(chosen), tuning), (solver, report), facts, notes, missed)
 
 

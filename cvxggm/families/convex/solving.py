@@ -233,7 +233,10 @@ class ConvexPath(Path):
         def scored(lam: float, settings: Settings) -> Scored:
             solved = self.fit(lam, settings)
             score = others.values(solved.point.theta).mean(keepdims=True)
-            return score, solved.report, np.array([False])
+            # A fit that interpolates the rows has no gradient, and no smaller λ will have one.
+            full = np.count_nonzero(solved.point.theta) >= 0.9 * len(self.model.rows)
+            saturated = full and settings.native and solved.report.max() > settings.tol
+            return score, solved.report, np.array([saturated])
 
         return self.along(grid, scored)
 
