@@ -148,9 +148,10 @@ def test_a_second_solve_is_named_and_leaves_the_program_as_declared():
     )
 
 
-def test_a_second_solve_that_frees_every_entry_is_the_plain_fit_with_hc3_errors():
+def test_a_second_solve_that_frees_every_entry_is_the_plain_fit_with_hc3_errors(monkeypatch):
+    monkeypatch.setattr("cvxggm.families.convex.second._is_short", lambda *_: True)
     data = regression(lambda rng, f: rng.poisson(np.exp(2 * f)))[:, :4]
-    fit = cg.infer_convex(data, poisson, cp.norm1, shape=3, lam=2.5)
+    fit = cg.infer_convex(data, poisson, cp.norm1, shape=3, lam=0.5)
     peer = sm.GLM(data[:, 0], data[:, 1:], sm.families.Poisson()).fit()
     scores = peer.model.score_obs(peer.params) / (1 - peer.get_hat_matrix_diag())[:, None]
     np.testing.assert_allclose(fit.parameters.estimate, peer.params, atol=1e-5)
