@@ -26,7 +26,7 @@ _PER_VARIABLE = 1000  # numbers for its working set, and for a tile's rows
 
 def regression_seconds(p: int) -> float:
     """Guess the time of p regressions through cvxpy, which working sets keep nearly linear."""
-    return p * (0.002 + 0.004 * min(p / 50, 1.0))
+    return p * (0.002 + 0.005 * min(p / 50, 1.0))
 
 
 @dataclass(frozen=True)

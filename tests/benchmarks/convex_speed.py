@@ -59,7 +59,7 @@ def lasso():
 
 
 def wide():
-    for d, n in (10_000, 500), (30_000, 200):
+    for d, n in (10_000, 500), (30_000, 100):
         seconds = timeit.timeit(table(squares, noisy, n, d)[1], number=1)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         print(f"least squares {d} × {n}: {seconds:.1f} s, {peak:.2f} GB")

@@ -121,7 +121,7 @@ def infer_convex(
     rule = as_rule(lam if lam is not None else Universal() if penalty else 0.0)
     settings, dependence = resolve(_job(model, rule), solver, **options), sample.dependence
     stepper = steps.Stepper(inverse, dependence, settings)
-    with convergence_notes() as missed, blas.threads_for(model.risk.tape.size):
+    with convergence_notes() as missed, blas.threads_for(min(model.risk.tape.size, 1000)):
         chosen, tuning = rule.choose(path := ConvexPath(model, sample, settings))
         solved = path.fit(float(chosen), settings)
         at = Expansion(model, solved.point.theta, solved.point.bias)
