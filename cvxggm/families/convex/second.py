@@ -45,7 +45,7 @@ def solve_again(at: Expansion, step: Step, lam: float, stepper: Stepper, held: A
             if solved.report.max() <= stepper.settings.tol:
                 again = Expansion(lifted, solved.point.theta, solved.point.bias)
                 last = stepper(again)
-                last = last._replace(influence=last.influence / (1 - _leverage(again)))
+                last = last._replace(influence=last.influence / (1 - _leverage(again, last.exact)))
                 return Second(again, last, model.labels[freed].tolist())
     return Second(at, step, short=not step.exact)
 
@@ -74,11 +74,15 @@ def _lifted(model: Model, freed: Array) -> Model | None:
     return lifted if bool(lifted.unread) == bool(model.unread) else None
 
 
-def _leverage(at: Expansion) -> Array:
+def _leverage(at: Expansion, exact: bool) -> Array:
     """Return the share of its own gradient that each row has lost to the fitted entries (HC3)."""
     model, fitted = at.model, np.flatnonzero(at.fitted())
-    if at.kinked:  # rows that the fit interpolates have their multipliers for scores
-        return np.zeros(1)
+    if at.kinked:
+        # Rows on the kink have their multipliers for scores, which suffices unless rows are few.
+        # Then a quantile τ counts as 4τ(1 − τ) of them.
+        tau = np.mean(np.concatenate([*model.local(at.theta).gaps().values()]) < 0)
+        rows = max(4 * tau * (1 - tau) * at.total, 2 * len(fitted), 1)
+        return np.array([0.0 if exact else len(fitted) / rows])
     root = None if model.own_hessian or model.risk.whole else maps.matrix(model.root(at.theta))
     if root is None or root.shape[0] != at.n:
         return np.array([min(len(fitted) / at.total, 0.5)])
