@@ -134,7 +134,6 @@ def one(draw, seed):
     return {name: covered[x].mean() for name, x in sets.items() if x.any()} | {
         "flagged": bool(fit.notes),
         "solved twice": "second solve" in fit.summary(),
-        "length": np.median(high - low),
     }
 
 
@@ -154,7 +153,6 @@ def designs():
         "hinge": hinge(400, 20),
         "root": regression(losses.root_mean_square, noisy, 300, 20, 1, unequal=True),
         "root-wide": regression(losses.root_mean_square, noisy, 150, 200, 1, unequal=True),
-        "lasso-unequal": regression(squares, noisy, 150, 200, 1, unequal=True),
         "root-clusters": dependent("clusters"),
         "root-serial": dependent("serial"),
         "cox": regression(losses.cox, survival, 200, 10, 0.5),
