@@ -1,14 +1,12 @@
 """What the one step rests on, checked against the loss itself."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cvxggm.arguments import listing
 from cvxggm.arrays import Array
+from cvxggm.checks import supplied
 from cvxggm.errors import InputError
 from cvxggm.losses import hessian as hessians
 from cvxggm.losses import kinks
@@ -87,41 +85,6 @@ def check_density(at: Expansion) -> None:
             )
 
 
-def check_own_inverse(found: Any, hessian: Array) -> Array:
-    """Return what a user's ``inverse`` gave as an array, if it could invert this Hessian."""
-    inverse = np.asarray(found.toarray() if sparse.issparse(found) else found)
-    if inverse.shape != hessian.shape or inverse.dtype.kind not in "iuf":
-        raise InputError(
-            f"inverse must return a matrix of numbers with the Hessian's shape, {hessian.shape}; "
-            f"got {type(found).__name__} of shape {inverse.shape}."
-        )
-    if not (np.isfinite(inverse).all() and (np.diag(inverse) > 0).all()):
-        raise InputError(
-            "inverse must return finite values with a positive diagonal, as the inverse of a "
-            "Hessian has. Check its sign, and regularise it if the Hessian is singular."
-        )
-    return inverse.astype(float)
-
-
-def own_inverse_notes(at: Expansion, step: Step) -> Iterator[str]:
-    """Yield a note if a user's M leaves more of the bias than the nodewise Lasso's could.
-
-    The remainder is (I − MᵀH)(θ̂ − θ₀). In H's metric, the Lasso holds each column of M to a
-    correlation of about √(log d / n) with the other coordinates.
-    """
-    products, d = (at.hessian @ step.inverse).T, len(at.hessian)
-    lengths = np.sqrt(np.outer(np.sum(products * step.inverse.T, axis=1), at.hessian.diagonal()))
-    others = np.abs(products - np.diag(np.diag(products))) / np.maximum(lengths, 1e-300)
-    allowed = 0.05 + 3 * np.sqrt(np.log(d) / at.n) * at.penalised
-    if (far := (np.abs(np.diag(products) - 1) > 0.1) | (others.max(axis=1) > allowed)).any():
-        yield (
-            f"inverse= is far from an inverse of the Hessian for "
-            f"{listing(at.model.labels[far])} (the diagonal of MH runs from "
-            f"{np.diag(products).min():.2g} to {np.diag(products).max():.2g}), so those intervals "
-            f"cannot be trusted. Scale its rows to make that 1, regularise less, or leave it out."
-        )
-
-
 def check_derivatives(at: Expansion, step: Step) -> None:
     """Hold what was read against the user's expression, and derivatives against differences."""
     model, rng = at.model, np.random.default_rng(0)
@@ -155,33 +118,13 @@ def check_derivatives(at: Expansion, step: Step) -> None:
     expected = 9 * hessians.squared_lengths(at.hessian, free[inside].T).sum()
     ratio = found / expected if inside.any() else 1.0
     if model.own_hessian:
-        _check_own_hessian(at, step, ratio)
+        supplied.check_hessian(at, step, 1 / ratio)
     elif step.exact and ratio > 2 and not at.kinked:
         raise InputError(
             f"The loss has no usable Hessian: within a standard error of the solution it curves "
             f"{ratio:.1f} times as much as at the solution, as it does at a kink. Write the kink "
             f"as a term of its own with cp.abs or cp.pos, smooth it with cp.huber, or pass "
             f"hessian=." + " If it is smooth, lam is far too large." * bool(at.penalised)
-        )
-
-
-def _check_own_hessian(at: Expansion, step: Step, ratio: float) -> None:
-    """Refuse one that is far from the values' differences or, if the loss is smooth, from its own.
-
-    The margin admits an expected Hessian, such as Fisher's information.
-    """
-    ratios, margin = np.array([1 / ratio]), 20.0
-    if not at.model.risk.tape.unread:
-        own, margin = at.model.but(own_hessian=None).free_hessian(at.theta), 1.6
-        ratios = at.hessian.diagonal() / own.diagonal()
-        if step.exact:  # what the standard errors depend on
-            with suppress(linalg.LinAlgError):
-                ratios = np.diag(linalg.inv(hessians.array(own))) / np.diag(linalg.inv(at.hessian))
-    worst = ratios[np.argmax(np.abs(np.log(np.abs(ratios))))]
-    if not 1 / margin < worst < margin:
-        raise InputError(
-            f"hessian= is {worst:.2g} times the curvature of the mean loss. Return the Hessian of "
-            f"the mean over rows, not of the sum, or leave it out to have it read off the loss."
         )
 
 

@@ -25,10 +25,8 @@ def newton_steps(
     """Yield the points that a step of less than √tol has reached, in units of a row's noise."""
     tape = model.risk.tape
     by_rows = np.arange(tape.size).reshape(model.shape, order="F").ravel()
-    by_columns, units = (
-        np.argsort(by_rows),
-        entry_units(split, tape.lengths[by_rows], model.symmetric),
-    )
+    by_columns = np.argsort(by_rows)
+    units = entry_units(split, tape.lengths[by_rows], model.symmetric)
     symmetry = None
     if model.symmetric:
         symmetry = sparse.csc_array(model.entries / np.sqrt(model.entries.sum(axis=0)))
@@ -52,7 +50,7 @@ def newton_steps(
             damping += curvature * (1 / share - 1) / np.sum((step / units) ** 2)
             continue
         damping /= 30
-        if curvature <= tol * noise:
+        if curvature <= tol * noise:  # it was measured further from the solution
             noise = _noise(here, units[by_columns], level + damping)
         if curvature <= tol * noise:
             yield point
@@ -73,10 +71,8 @@ def first_point(model: Model, start: Array | None) -> Local:
     identity = [np.eye(*model.shape).ravel("F")] if len(model.shape) == 2 else []
     plain = [np.zeros(size), *identity, np.ones(size)]
     for point in plain if start is None else [start, *plain]:
-        if (
-            np.isfinite((here := model.local(point)).terms).all()
-            and np.isfinite(here.gradient).all()
-        ):
+        here = model.local(point)
+        if np.isfinite(here.terms).all() and np.isfinite(here.gradient).all():
             return here
     raise NoSolutionError(
         "The native solver found no point inside the loss's domain to start from."

@@ -135,6 +135,15 @@ def test_a_wrong_hessian_is_refused(change):
         cg.infer_convex(data, squares, shape=5, hessian=lambda b, x: change(right(b, x)))
 
 
+def test_a_wrong_hessian_of_a_kink_draws_a_caution():
+    def right(b, rows):
+        return rows[:, 1:].T @ rows[:, 1:] / len(rows) / np.sqrt(2 * np.pi)
+
+    assert not cg.infer_convex(regression(), quantile(0.5), shape=5, hessian=right).notes
+    with pytest.warns(cg.InferenceWarning, match="times the curvature"):
+        cg.infer_convex(regression(), quantile(0.5), shape=5, hessian=lambda *x: 2.5 * right(*x))
+
+
 def test_a_parameters_shape_changes_nothing():
     data = np.random.default_rng(0).normal(size=(30, 37))
     data[:, 0] += data[:, 1] + data[:, 2]

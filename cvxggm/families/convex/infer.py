@@ -11,7 +11,7 @@ import pandas as pd
 from cvxggm.arguments import check_count, listing
 from cvxggm.arrays import Array
 from cvxggm.calls import recorded
-from cvxggm.checks import approximations, profiles
+from cvxggm.checks import approximations, profiles, supplied
 from cvxggm.checks import loss as checks
 from cvxggm.checks.fit import grid_notes
 from cvxggm.checks.rows import row_notes
@@ -151,7 +151,8 @@ def infer_convex(
         *shapes.notes(),
         *profiles.unbounded_notes(model.labels[infinite]),
         *approximations.notes(model.risk.expression),
-        *(checks.own_inverse_notes(at, step) if inverse else ()),
+        *(supplied.hessian_notes(at, step) if hessian else ()),
+        *(supplied.inverse_notes(at, step) if inverse else ()),
         *grid_notes(tuning, ~np.any(at.fitted())),
         *row_notes(dependence, _unread(sample.record.suspects, at), step.influence, power=1),
     ]

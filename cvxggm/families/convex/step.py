@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cvxggm.arrays import Array
-from cvxggm.checks.loss import check_own_inverse, is_invertible
+from cvxggm.checks.loss import is_invertible
+from cvxggm.checks.supplied import check_inverse
 from cvxggm.estimators.nodewise import pilot_settings
 from cvxggm.inference.inverse import by_lasso, by_least_squares, on_supports
 from cvxggm.inference.step import one_step
@@ -49,7 +50,7 @@ def _moved(at: Expansion, inverse: Any) -> Array:
 def _given(at: Expansion, own: Callable[[Array], Any], exact: bool) -> Step:
     """M and the scores are both taken at θ̂. The user's matrix multiplies ξ, so it is Mᵀ."""
     hessian = hessians.array(at.hessian)
-    inverse = check_own_inverse(call("inverse(hessian)", own, hessian.copy()), hessian).T
+    inverse = check_inverse(call("inverse(hessian)", own, hessian.copy()), hessian).T
     end = _moved(at, inverse)
     left = inverse.T @ at.gradients_at(end).mean(axis=1) if exact else np.zeros(len(inverse))
     return Step(end, inverse, -inverse.T @ at.gradients, left, exact, _NO_PROGRAM)
