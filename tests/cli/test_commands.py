@@ -151,6 +151,18 @@ def test_dag(cli, chain):
     assert cli(f"dag data.csv --order d,b c a {flags}").out == result.summary() + "\n"
 
 
+def test_dag_with_the_sandwich_and_centralities(cli, chain):
+    result = cg.infer_dag(chain, se="sandwich")
+    check(cli("dag data.csv --se sandwich --out - --centrality nodes.csv"), result.edges())
+    assert set(result.centrality().columns) <= set(pd.read_csv("nodes.csv").columns)
+
+
+@pytest.mark.filterwarnings("ignore:EBIC chose")
+def test_ising_with_a_rule(cli, chain):
+    (signs := 1 * (chain > 0)).to_csv("signs.csv", index=False)
+    check(cli("ising signs.csv --lam ebic --out -"), cg.infer_ising(signs, lam=cg.EBIC()).edges())
+
+
 @pytest.mark.parametrize("variances", ["100 1 1 1", "d=1,c=1,a=100 b=1"])
 def test_dag_with_known_variances(cli, chain, variances):
     chain.assign(a=10 * chain.a).to_csv("scaled.csv", index=False)
