@@ -149,8 +149,9 @@ def notes(at: Expansion, step: Step, se: Array, short: bool) -> Iterator[str]:
             f"{fitted} parameters are fitted from n = {at.n} rows, so the intervals may be too "
             f"short. Use a larger lam and a penalty that sets entries to zero, or fewer of them."
         )
-    for gap in model.local(at.theta).gaps().values() if at.kinked else ():
-        if (beyond := min(np.sum(gap >= 0), np.sum(gap <= 0))) < 3 * fitted:
+    only_kinks = at.kinked and len(model.risk.tape.maxima) == len(model.risk.tape.pieces)
+    for gap in model.local(at.theta).gaps().values() if only_kinks else ():
+        if 0 < (beyond := min(np.sum(gap >= 0), np.sum(gap <= 0))) < 3 * fitted:
             yield (
                 f"Only {beyond} rows lie on or beyond the loss's kink, for {fitted} fitted "
                 f"parameters, so the intervals may be too short. Take a quantile nearer the "

@@ -15,7 +15,8 @@ class Expansion:
 
     def __init__(self, model: Model, theta: Array, bias: Array) -> None:
         self.model, self.theta, self.n = model, theta, len(model.rows)
-        self.kinked = bool(model.risk.tape.kinks) and model.own_hessian is None
+        gaps = () if model.own_hessian else model.local(theta).gaps().values()
+        self.kinked = any(len(gap) and gap.min() <= 0 <= gap.max() for gap in gaps)
         self.bias = model.free(bias)
         self.gradients = model.free(model.gradients(theta, bias if self.kinked else None))
         self.hessian = model.free_hessian(theta)

@@ -53,7 +53,8 @@ def densities(gap: Array, counted: Array, d: int) -> Array:
     each estimate is drawn towards their mean, by the share d/(d + k).
     """
     live = counted & (gap != 0)
-    if (k := min(window(gap[counted]), live.sum() - 1)) < 1:
+    k = min(window(gap[counted]), live.sum() - 1)
+    if k < 1 or (gap[counted] > 0).all() or (gap[counted] < 0).all():  # no row comes near it
         return np.zeros(len(gap))
     width = np.partition(np.abs(gap[live]), k)[k]
     own = (live & (np.abs(gap) < width)) / (2 * width)

@@ -27,6 +27,7 @@ from cvxggm.losses import kinks
 pytestmark = pytest.mark.filterwarnings("ignore::cvxggm.InferenceWarning")
 
 
+@pytest.mark.filterwarnings("ignore:Maximum number of iterations")
 @pytest.mark.parametrize("tau", [0.25, 0.5, 0.75])
 def test_quantiles_of_engels_data(tau):
     engel = sm.datasets.engel.load_pandas().data
@@ -84,6 +85,14 @@ def test_the_scores_on_a_kink_are_the_duals_of_the_residuals():
     expected = -(tie.dual_value[:, None] * data[:, 1:]) @ fit.inverse
     assert np.sum(np.abs(r.value) < 1e-6) == 5
     np.testing.assert_allclose(fit.parameters.influence(), expected, atol=1e-4)
+
+
+def test_a_kink_that_no_row_reaches_changes_nothing():
+    plain, guarded = (
+        cg.infer_convex(regression(), loss, cp.norm1, shape=5).table()
+        for loss in (squares, lambda b, x: squares(b, x) + cp.pos(x[:, 1:] @ b - 9))
+    )
+    pd.testing.assert_frame_equal(guarded, plain, atol=1e-6)
 
 
 def test_a_hinge_that_separates_is_refused():
