@@ -19,6 +19,7 @@ html_theme, html_title, html_show_copyright = "furo", f"cvxggm {release}", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 4
 nb_execution_mode = "off"  # notebooks/run.py runs them
 default_role, autodoc_typehints, autodoc_member_order = "code", "none", "bysource"
+autodoc_default_options = {"exclude-members": "about, pairs"}  # they are for the package's own use
 napoleon_use_ivar, napoleon_use_rtype, toc_object_entries = True, False, False
 
 

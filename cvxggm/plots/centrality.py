@@ -41,8 +41,8 @@ def centrality(
     result : Network
         Any network.
     measure : {"expected_influence", "bridge", "predictability", "strength"}
-        What to draw. Strength has only a lower bound. For a directed network, put "in_" or "out_"
-        before it; a bare name means "out_".
+        What to draw. Strength has only a lower bound. For a directed network, put `in_` or `out_`
+        before it; a bare name means `out_`.
     ax : Axes, optional
         Where to draw. By default a new figure, sized for the number of nodes.
     groups, level, versus
