@@ -158,4 +158,4 @@ def _drawn(chunk: Array, debiased: Debiased, ends: Ends, e: Array) -> tuple[Arra
     z = e @ units.T
     units *= units
     powers = np.array([units.sum(axis=0), np.einsum("km,km->m", units, units)])
-    return np.maximum(z.max(axis=1), -z.min(axis=1)), np.einsum("dk,dk->d", z, z), powers
+    return np.maximum(z.max(axis=1), -z.min(axis=1)), np.vecdot(z, z), powers
