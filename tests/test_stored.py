@@ -134,7 +134,7 @@ def test_a_users_class_opens_after_numpy_has_renamed_its_private_types(release, 
 
 
 def test_each_class_stores_what_this_version_lists():
-    """If this fails, raise VERSION, add an upgrade, and record the new list beside this one."""
+    """If this fails, raise VERSION, add an upgrade, and record the new list with make_grid.py."""
     listed = json.loads((FOLDER / f"version-{storable.VERSION}.fields").read_text())
     today = {name: sorted(storable.stored_names(storable.KINDS[name])) for name in listed}
     assert today == listed

@@ -13,13 +13,11 @@ from pathlib import Path
 
 import cloudpickle
 import cvxpy as cp
-import grid
 import numpy as np
 import pandas as pd
 from interface import interface
 
 import cvxggm as cg
-from cvxggm import storable
 from cvxggm.sklearn import DebiasedCovariance
 
 FOLDER = Path(__file__).parent
@@ -147,62 +145,25 @@ def parts():
     ]
 
 
-def estimates():
-    """The estimates of each kind of result in the grid, pickled apart from it."""
-    scales = ("precision", "partial_correlation", "inverse_correlation", "weights", "couplings")
-    cases = (
-        "indefinite",
-        "support",
-        "serial",
-        "paired",
-        "paired ising",
-        "ising rare",
-        "dag serial",
-    )
-    held = [getattr(grid.fitted(name), scale, None) for name in cases for scale in scales]
-    return [
-        (pickle.dumps(part, protocol=5), "pvalue", np.asarray(part.pvalue).tolist())
-        for part in filter(None, held)
-    ]
-
-
-def declared():
-    cloudpickle.register_pickle_by_value(grid)
-    return tabled(*map(grid.fitted, grid.DECLARED))
-
-
 def blank_paths():
     """Keep this machine's folders out of the functions that are pickled by value."""
     table = cloudpickle.Pickler._dispatch_table
     reduce = table[types.CodeType]
     table[types.CodeType] = lambda code: reduce(code.replace(co_filename=""))
     for name, module in sys.modules.items():
-        if name in ("__main__", "dataclasses", "grid") or name.startswith("cvxggm."):
+        if name in ("__main__", "dataclasses") or name.startswith("cvxggm."):
             module.__file__ = ""
 
 
 if __name__ == "__main__":
     blank_paths()
     python = "-python{}.{}".format(*sys.version_info)
-    makers = {
-        ".pickle": estimators,
-        "-inputs.pickle": inputs,
-        "-kinds.pickle": kinds,
-        f"{python}.pickle": functions,
-        "-grid.pickle": lambda: tabled(*(grid.fitted(x) for x in grid.PORTABLE if x != "wide")),
-        f"-grid{python}.pickle": declared,
-        ".parts": parts,
-        "-grid.parts": estimates,
-        ".answers": lambda: {name: grid.answers(grid.fitted(name)) for name in grid.CASES},
-    }
+    makers = {"": estimators, "-inputs": inputs, "-kinds": kinds, python: functions}
     for suffix, make in makers.items():
-        if not (path := FOLDER / f"{cg.__version__}{suffix}.gz").exists():
+        if not (path := FOLDER / f"{cg.__version__}{suffix}.pickle.gz").exists():
             path.write_bytes(gzip.compress(pickle.dumps(make(), protocol=5), mtime=0))
+    if not (path := FOLDER / f"{cg.__version__}.parts.gz").exists():
+        path.write_bytes(gzip.compress(pickle.dumps(parts(), protocol=5), mtime=0))
     if not (path := FOLDER / f"{cg.__version__}.json").exists():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in interface().items())
-        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    if not (path := FOLDER / f"version-{storable.VERSION}.fields").exists():
-        ours = {name: kind for name, kind in storable.KINDS.items() if kind.__name__ == name}
-        fields = {name: sorted(storable.stored_names(kind)) for name, kind in sorted(ours.items())}
-        lines = (f"{json.dumps(key)}: {json.dumps(x)}" for key, x in fields.items() if x)
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
