@@ -32,7 +32,7 @@ def check_model(model: Model) -> None:
         and 0 < sum(len(x.offset) for x in tape.forms[1:]) < d
     ):
         raise InputError(f"{n:,} rows cannot determine {d:,} parameters: add a penalty.")
-    if model.risk.whole and (flat := [x.rule.unread for x in tape.pieces.values() if x.rule.flat]):
+    if model.risk.whole and (flat := [rule.unread for rule in tape.others if rule.flat]):
         raise InputError(
             f"A risk with {flat[0]} is decided by its extreme rows, so its minimiser has no normal "
             f"limit that could be given. Take a quantile loss or a smooth one."
@@ -74,9 +74,9 @@ def is_invertible(at: Expansion) -> bool:
 def check_density(at: Expansion) -> None:
     """Refuse a kink on which many more rows lie than the fit can have put there."""
     fitted = np.sum(np.abs(at.theta) > 1e-7 * np.abs(at.theta).max())
-    for gap in at.model.local(at.theta).gaps().values() if at.kinked else ():
-        rows = np.sum(gap == 0) * min(at.n / max(len(gap), 1), 1)
-        if rows > 2 * fitted + 2 + kinks.window(gap) * min(at.n / max(len(gap), 1), 1) / 2:
+    for gap in at.gaps if at.kinked else ():
+        share = min(at.n / max(len(gap), 1), 1)  # of a row, where terms are pairs of them
+        if np.sum(gap == 0) * share > 2 * fitted + 2 + kinks.window(gap) * share / 2:
             raise InputError(
                 f"{np.sum(gap == 0):,} of {len(gap):,} terms lie exactly on the loss's kink, as "
                 f"with a response of few values. They have no density there, so the estimate has "
@@ -150,7 +150,7 @@ def notes(at: Expansion, step: Step, se: Array, short: bool) -> Iterator[str]:
             f"short. Use a larger lam and a penalty that sets entries to zero, or fewer of them."
         )
     only_kinks = at.kinked and len(model.risk.tape.maxima) == len(model.risk.tape.pieces)
-    for gap in model.local(at.theta).gaps().values() if only_kinks else ():
+    for gap in at.gaps if only_kinks else ():
         if 0 < (beyond := min(np.sum(gap >= 0), np.sum(gap <= 0))) < 3 * fitted:
             yield (
                 f"Only {beyond} rows lie on or beyond the loss's kink, for {fitted} fitted "

@@ -25,11 +25,10 @@ class Profiles:
         self.names, self.exact = model.labels, step.exact
         self.dependence, self.n = dependence, at.n
         self.falling, self.few, self.uneven = np.zeros((3, d), dtype=bool)
-        se = step.influence.std(axis=1) / np.sqrt(at.n)
-        moves = step.inverse * (2 * se / step.inverse.diagonal())
+        moves = step.inverse * (2 * step.se / step.inverse.diagonal())
         moves = sparse.csc_array(moves) if sparse.issparse(moves) else moves
         tape, centre = model.risk.tape, model.local(at.theta).terms
-        by_root = not model.own_hessian and not any(x.rule.unread for x in tape.pieces.values())
+        by_root = not model.own_hessian and not tape.others
         root = maps.matrix(model.root(at.theta)) if by_root else None
         for block in column_blocks(d, max(2**19 // max(at.n, d), 16)):
             if root is not None:
@@ -102,11 +101,10 @@ def unbounded(at: Expansion) -> Array:
     model, found = at.model, np.zeros(len(at.bias), dtype=bool)
     if not at.penalised or model.risk.whole:
         return found
-    pulled = np.abs(at.bias) > 1e-6 * at.spread
     here, reach = model.local(at.theta).terms, 1e3 * at.spread / at.hessian.diagonal()
-    for partner in [None, *np.flatnonzero(~pulled)[:1]]:
+    for partner in [None, *np.flatnonzero(~at.pulled)[:1]]:
         some = at.gradients[:, :50] - (0 if partner is None else at.gradients[partner, :50])
-        for j in np.flatnonzero(pulled & ((some >= 0).all(axis=1) | (some <= 0).all(axis=1))):
+        for j in np.flatnonzero(at.pulled & ((some >= 0).all(axis=1) | (some <= 0).all(axis=1))):
             move = np.zeros(len(found))
             move[[j] if partner is None else [j, partner]] = [1] if partner is None else [1, -1]
             move *= reach[j] * np.sign(at.bias @ move)

@@ -22,7 +22,7 @@ def check_hessian(at: Expansion, step: Step, overall: float) -> None:
     """Refuse one that is far from the loss's. `overall` is its ratio to the values' differences."""
     tape = at.model.risk.tape
     if tape.unread:
-        kinked = tape.kinks or any(piece.rule.flat for piece in tape.pieces.values())
+        kinked = tape.kinks or any(rule.flat for rule in tape.others)
         limits = [(overall, 20.0 if kinked else _MARGIN)]
     else:
         ratios = _ratios(at, step)
@@ -37,7 +37,7 @@ def check_hessian(at: Expansion, step: Step, overall: float) -> None:
 
 def hessian_notes(at: Expansion, step: Step) -> Iterator[str]:
     """Yield a note on the entries in which it differs by more than the loss's own could err."""
-    if any(piece.rule.unread for piece in at.model.risk.tape.pieces.values()):
+    if at.model.risk.tape.others:
         return
     ratios, gaps = _ratios(at, step), at.model.local(at.theta).gaps().values()
     margin = max([np.log(_MARGIN), *(3 / np.sqrt(kinks.window(gap)) for gap in gaps if len(gap))])

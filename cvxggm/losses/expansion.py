@@ -15,14 +15,14 @@ class Expansion:
 
     def __init__(self, model: Model, theta: Array, bias: Array) -> None:
         self.model, self.theta, self.n = model, theta, len(model.rows)
-        gaps = () if model.own_hessian else model.local(theta).gaps().values()
-        self.kinked = any(len(gap) and gap.min() <= 0 <= gap.max() for gap in gaps)
+        self.gaps = [] if model.own_hessian else [*model.local(theta).gaps().values()]
+        self.kinked = any(len(gap) and gap.min() <= 0 <= gap.max() for gap in self.gaps)
         self.bias = model.free(bias)
         self.gradients = model.free(model.gradients(theta, bias if self.kinked else None))
         self.hessian = model.free_hessian(theta)
         self.spread = self.gradients.std(axis=1)
-        pulled = (np.abs(self.bias) > 1e-6 * self.spread).any()
-        self.penalised = bool(model.penalty or model.constraints) and pulled
+        self.pulled = np.abs(self.bias) > 1e-6 * self.spread
+        self.penalised = bool(model.penalty or model.constraints) and self.pulled.any()
 
     @cached_property
     def total(self) -> int:
@@ -62,3 +62,8 @@ class Step(NamedTuple):
     exact: bool  # whether there were rows enough to invert H
     report: Array  # the KKT reports of any programs behind M
     bending: float = 1.0  # by what factor H changes on the way, if M is nodewise
+
+    @property
+    def se(self) -> Array:
+        """The standard errors, were the rows independent."""
+        return self.influence.std(axis=1) / np.sqrt(self.influence.shape[1])

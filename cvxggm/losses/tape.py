@@ -20,6 +20,7 @@ class Tape:
         self.size, self.count = variable.size, expression.size
         self.forms = [self.terms, *(x for piece in self.pieces.values() for x in piece.arguments)]
         self.numbers = sum(part.size for form in self.forms for part in form.parts.values())
+        self.others = [x.rule for x in self.pieces.values() if x.rule.unread]  # of no closed form
         self.maxima = {k for k, x in self.pieces.items() if isinstance(x.rule, kinks.Maximum)}
         # A maximum inside a smooth function, as in pos(r)², leaves no kink in the loss.
         reached = set(self.terms.parts)
@@ -30,8 +31,7 @@ class Tape:
     @property
     def unread(self) -> str:
         """What keeps Newton's method from the loss, if anything does."""
-        others = (piece.rule.unread for piece in self.pieces.values())
-        return "a kink" if self.kinks else next(filter(None, others), "")
+        return "a kink" if self.kinks else self.others[0].unread if self.others else ""
 
     @cached_property
     def lengths(self) -> Array:

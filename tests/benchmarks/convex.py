@@ -90,6 +90,10 @@ def two_samples(rng):
     return np.c_[second, x], truth, {"loss": losses.two_samples, "penalty": cp.norm1, "shape": 10}
 
 
+def noisy(rng, f):
+    return f + rng.normal(size=len(f))
+
+
 def binary(rng, f):
     return rng.binomial(1, special.expit(f))
 
@@ -139,7 +143,6 @@ def one(draw, seed):
 
 def designs():
     chain = np.eye(8) - 0.4 * (np.eye(8, k=1) + np.eye(8, k=-1))
-    noisy = lambda rng, f: f + rng.normal(size=len(f))  # noqa: E731
     return {
         "huber": regression(huber, lambda r, f: f + r.standard_t(2, len(f)), 300, 20, 1),
         "poisson": regression(poisson, lambda r, f: r.poisson(np.exp(f)), 300, 20, 0.3),

@@ -13,7 +13,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import statsmodels.api as sm
-from convex import binary, design, survival
+from convex import binary, design, noisy, survival
 from losses import cox, logistic, squares
 
 import cvxggm as cg
@@ -32,10 +32,6 @@ def table(loss, respond, n, d):
     x, truth = design(rng, n, d, 0.5)
     data = np.column_stack([respond(rng, x @ truth), x])
     return data, lambda: cg.infer_convex(data, loss, cp.norm1, shape=d).table()
-
-
-def noisy(rng, f):
-    return f + rng.normal(size=len(f))
 
 
 def glm():

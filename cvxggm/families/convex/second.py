@@ -33,7 +33,7 @@ class Second(NamedTuple):
 
 def solve_again(at: Expansion, step: Step, lam: float, stepper: Stepper, held: Array) -> Second:
     """Make a second solve if it is needed, and keep it if certified. It frees nothing `held`."""
-    model, se = at.model, step.influence.std(axis=1) / np.sqrt(at.n)
+    model, se = at.model, step.se
     if not (at.penalised and model.penalty and stepper.own is None and _is_short(at, step, se)):
         return Second(at, step)
     z = np.abs(step.estimate[model.leading]) / se * (at.fitted() & ~held)
@@ -80,7 +80,7 @@ def _leverage(at: Expansion, exact: bool) -> Array:
     if at.kinked:
         # Rows on the kink have their multipliers for scores, which suffices unless rows are few.
         # Then a quantile τ counts as 4τ(1 − τ) of them.
-        tau = np.mean(np.concatenate([*model.local(at.theta).gaps().values()]) < 0)
+        tau = np.mean(np.concatenate(at.gaps) < 0)
         rows = max(4 * tau * (1 - tau) * at.total, 2 * len(fitted), 1)
         return np.array([0.0 if exact else len(fitted) / rows])
     root = None if model.own_hessian or model.risk.whole else maps.matrix(model.root(at.theta))
